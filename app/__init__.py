@@ -1,0 +1,1 @@
+"""Exact, bounded-amplitude RF pulses for any gate on two coupled spins."""

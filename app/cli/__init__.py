@@ -1,0 +1,1 @@
+"""The `softspin` command, one module for each subcommand."""

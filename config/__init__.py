@@ -1,0 +1,1 @@
+"""Units, nuclei, spin systems, presets, the lab file and the base error."""

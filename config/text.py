@@ -1,0 +1,88 @@
+"""Reading a user's text file, in whatever encoding and with whatever line ends it was saved."""
+
+import codecs
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from softspin.config.errors import SoftspinError
+
+MAX_NESTING = 32
+"""Deepest nesting of brackets in JSON and TOML. Our own files reach 5."""
+
+# UTF-32 comes first because its little-endian mark starts with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_STRING_OR_BRACKET = re.compile(r'"(?:[^"\\\n]|\\.)*+"?|[\[\]{}]')
+
+
+def read_bytes(path: Path, max_bytes: int) -> bytes:
+    """Read a whole file, and refuse one above `max_bytes` without reading the rest of it."""
+    try:
+        if path.exists() and not path.is_file():
+            raise SoftspinError(f"{path} is not a file. Give the path of a file.")
+        size = path.stat().st_size
+        if size > max_bytes:
+            raise SoftspinError(
+                f"{path} has {size:,} bytes, and the limit for this kind of file is "
+                f"{max_bytes:,}. Check that it is the right file."
+            )
+        return path.read_bytes()
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise SoftspinError(f"Cannot read {path}: {cause}. Check the path.") from error
+
+
+def decode(data: bytes, source: str) -> str:
+    """Decode UTF-8, UTF-16, UTF-32 or a legacy code page, and turn every line end into LF.
+
+    Bytes that are not UTF-8 are taken as Windows-1252. Numbers, keys and the micro and degree
+    signs read the same in the other Windows code pages, so only free text can differ.
+    """
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    head = data[:400]
+    if encoding is None and head.count(0) > len(head) // 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise SoftspinError(
+                f"{source} is not valid {encoding} text (byte {error.start}). Save it as UTF-8."
+            ) from error
+        text = data.decode("cp1252", errors="replace")
+    text = text.lstrip("\ufeff").rstrip("\x00\x1a")
+    if "\x00" in text:
+        raise SoftspinError(f"{source} is not a text file. Save it as plain text in UTF-8.")
+    return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
+
+
+def read_text(path: Path, max_bytes: int) -> str:
+    """Read and decode a text file of at most `max_bytes`."""
+    return decode(read_bytes(path, max_bytes), str(path))
+
+
+def check_nesting(text: str, source: str) -> None:
+    """Refuse JSON or TOML whose brackets nest deeper than `MAX_NESTING`."""
+    depth = 0
+    for token in _STRING_OR_BRACKET.finditer(text):
+        depth += (token[0] in "[{") - (token[0] in "]}")
+        if depth > MAX_NESTING:
+            raise SoftspinError(
+                f"{source} nests brackets deeper than the limit of {MAX_NESTING}. "
+                "Check that it is the right file."
+            )
+
+
+def parse_json(text: str, source: str) -> Any:
+    """Parse JSON text. A refusal names `source` and the line."""
+    check_nesting(text, source)
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise SoftspinError(f"{source} is not valid JSON: {error}.") from error

@@ -1,0 +1,1 @@
+"""The VISA link, instrument drivers, simulated instruments, runs and their archive."""

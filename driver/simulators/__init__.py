@@ -1,0 +1,1 @@
+"""Simulated instruments that parse the real bytes."""

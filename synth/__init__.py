@@ -1,0 +1,1 @@
+"""Gates, decompositions, schedules and spin dynamics."""

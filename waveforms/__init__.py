@@ -1,0 +1,1 @@
+"""Clock fitting, sampling, samples back to a gate, and file formats."""
