@@ -1,0 +1,166 @@
+"""From fitted pulses to DAC codes, a slice at a time, so that no record has to fit in memory."""
+
+import cmath
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from softspin.config.errors import SoftspinError
+from softspin.synth.matrices import Floats, Ints, Matrix
+from softspin.waveforms.fit import Grid
+from softspin.waveforms.waveform import Calibration
+
+_BLOCK = 16384
+"""Samples made from one table of the carrier. The table and its product stay in the cache."""
+
+
+def sample_type(full_scale_value: int | None) -> np.dtype[Any]:
+    """The type that holds a DAC's codes. None means floats from −1 to 1."""
+    if full_scale_value is None:
+        return np.dtype(np.float32)
+    return np.dtype(np.int16 if full_scale_value <= 32767 else np.int32)
+
+
+def check_full_scale(fractions: ArrayLike) -> None:
+    """Refuse a level beyond full scale, or NaN. Casting it to a code would wrap around."""
+    peak = float(np.max(np.abs(fractions), initial=0))
+    if not peak <= 1 + 1e-12:
+        raise SoftspinError(
+            f"A sample is {peak:.6g} of full scale, and the limit is 1. "
+            "Raise the full scale, or lower max_rf."
+        )
+
+
+def segment_values(grid: Grid, spin_index: int, calibration: Calibration) -> Matrix:
+    """One spin's complex amplitude in each segment, in sample values and not yet rounded."""
+    fields = grid.pulses.fields_hz[:, spin_index]
+    sensed = fields if calibration.phase_sense > 0 else fields.conj()
+    values: Matrix = sensed / calibration.hz_per_value
+    check_full_scale(values / calibration.full_scale_value)
+    return values
+
+
+class _Lazy:
+    """Samples that are computed when a slice of them is read."""
+
+    def __init__(self, length: int, columns: int, dtype: np.dtype[Any]) -> None:
+        self.shape = (length, columns)
+        self.dtype = dtype
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __getitem__(self, rows: slice, /) -> NDArray[Any]:
+        start, stop, step = rows.indices(len(self))
+        if step != 1:
+            raise IndexError("Samples are read in unbroken slices.")
+        out = np.empty((max(0, stop - start), self.shape[1]), self.dtype)
+        if len(out):
+            self._fill(out, start)
+        return out
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.asarray(self[:], dtype)
+
+    def _fill(self, out: NDArray[Any], start: int) -> None:
+        raise NotImplementedError
+
+
+class BasebandSamples(_Lazy):
+    """I and Q with no carrier: runs of equal codes.
+
+    With `dither`, a pulse that lies between two codes takes the upper one for a share of its
+    length, in its middle. Its area is then right to half a code in one sample.
+    """
+
+    def __init__(
+        self,
+        ticks: Ints,
+        values: Matrix,
+        calibration: Calibration,
+        dtype: np.dtype[Any],
+        dither: bool,
+    ) -> None:
+        super().__init__(int(ticks.sum()), 2, dtype)
+        turned = values * cmath.exp(1j * calibration.phase_offset_rad)
+        limit = calibration.full_scale_value
+        columns = (part.clip(-limit, limit) for part in (turned.real, turned.imag))
+        self._runs = [self._to_runs(ticks, levels, dither) for levels in columns]
+
+    def _to_runs(self, ticks: Ints, levels: Floats, dither: bool) -> tuple[Ints, NDArray[Any]]:
+        if self.dtype.kind == "i" and dither:
+            lower = np.floor(levels)
+            upper_ticks = np.rint((levels - lower) * ticks).astype(np.int64)
+            before = (ticks - upper_ticks) // 2
+            ticks = np.column_stack([before, upper_ticks, ticks - upper_ticks - before]).ravel()
+            levels = np.column_stack([lower, np.ceil(levels), lower]).ravel()
+        elif self.dtype.kind == "i":
+            levels = np.rint(levels)
+        return np.r_[0, np.cumsum(ticks)], (levels + 0.0).astype(self.dtype)
+
+    def _fill(self, out: NDArray[Any], start: int) -> None:
+        for column, (edges, codes) in enumerate(self._runs):
+            first, lengths = _overlap(edges, start, start + len(out))
+            out[:, column] = np.repeat(codes[first : first + len(lengths)], lengths)
+
+
+class CarrierSamples(_Lazy):
+    """The sum of one or two continuous carriers, each with an amplitude for every segment.
+
+    A block is a table of the carrier times one complex number, whose phase is exact. So no
+    exponential is taken per sample, and no error grows along the record.
+    """
+
+    def __init__(
+        self,
+        ticks: Ints,
+        tones: Sequence[tuple[Matrix, Calibration]],
+        columns: int,
+        dtype: np.dtype[Any],
+    ) -> None:
+        super().__init__(int(ticks.sum()), columns, dtype)
+        limit = tones[0][1].full_scale_value
+        check_full_scale(sum(np.abs(values) for values, _ in tones) / limit)
+        self._edges = np.r_[0, np.cumsum(ticks)]
+        # Single precision is good to 0.01 of a 16-bit code.
+        self._complex = np.complex64 if dtype == np.int16 else np.complex128
+        self._tones = [
+            (values, calibration, calibration.carrier_steps(_BLOCK).astype(self._complex))
+            for values, calibration in tones
+        ]
+
+    def _fill(self, out: NDArray[Any], start: int) -> None:
+        first, lengths = _overlap(self._edges, start, start + len(out))
+        scratch = np.empty(_BLOCK, self._complex)
+        row = 0
+        for segment, length in enumerate(lengths.tolist(), first):
+            for at in range(row, row + length, _BLOCK):
+                count = min(_BLOCK, row + length - at)
+                self._block(out[at : at + count], scratch[:count], segment, start + at)
+            row += length
+
+    def _block(self, out: NDArray[Any], signal: NDArray[Any], segment: int, sample: int) -> None:
+        terms = [
+            (table[: len(out)], complex(values[segment]) * calibration.carrier_at(sample))
+            for values, calibration, table in self._tones
+            if values[segment]
+        ]
+        if not terms:
+            out[:] = 0
+            return
+        np.multiply(*terms[0], out=signal)
+        for table, factor in terms[1:]:
+            signal += table * factor
+        parts = signal.view(signal.real.dtype).reshape(-1, 2)
+        if self.dtype.kind == "i":
+            np.rint(parts, out=parts)
+        out[:] = parts[:, : out.shape[1]]
+
+
+def _overlap(edges: Ints, start: int, stop: int) -> tuple[int, Ints]:
+    """The first run that reaches into [start, stop), and how much of each run lies in it."""
+    first = int(np.searchsorted(edges, start, side="right")) - 1
+    last = int(np.searchsorted(edges, stop, side="left"))
+    return first, np.diff(edges[first : last + 1].clip(start, stop))
