@@ -1,0 +1,68 @@
+"""The `softspin` command."""
+
+import importlib
+import importlib.util
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from softspin.config.errors import SoftspinError
+from softspin.config.version import VERSION
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _name in [
+    "synth",
+    "batch",
+    "export",
+    "verify",
+    "report",
+    "plot",
+    "run",
+    "runs",
+    "init",
+    "simulator",
+]:
+    if importlib.util.find_spec(f"softspin.cli.{_name}"):
+        _module = importlib.import_module(f"softspin.cli.{_name}")
+        if _name == "runs":
+            app.add_typer(_module.app, name="runs")
+        else:
+            app.command()(getattr(_module, _name))
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"softspin {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None:
+    """Exact, bounded-amplitude RF pulses for any gate on two coupled spins."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command and exit. A refusal becomes a message on standard error and the status 1."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # A Windows console may lack the characters of a user's label or path.
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="softspin")
+    except (SoftspinError, OSError) as error:
+        print(f"Error: {error}", *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
+        sys.exit(1)

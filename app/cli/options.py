@@ -1,0 +1,161 @@
+"""GATE and the synthesis options, which every command that takes a gate shares."""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from softspin.config.errors import SoftspinError
+from softspin.config.presets import DEFAULT_SYSTEM, PRESETS, load_system
+from softspin.config.progress import Progress, no_progress
+from softspin.config.system import SpinSystem
+from softspin.synth.schedule import Schedule
+from softspin.synth.schedule_file import find_schedule
+from softspin.synth.synthesis import METHODS, synthesize
+
+
+def _option(name: str, metavar: str | None, text: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=text, rich_help_panel="Synthesis")
+
+
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+SampleRateOption = Annotated[
+    str | None,
+    typer.Option("--sample-rate", metavar="1MHz", help="Sample rate. Chosen for you if left out."),
+]
+SystemOption = Annotated[
+    str | None,
+    _option(
+        "--system",
+        "NAME|FILE",
+        f"A TOML file, or a preset: {', '.join(PRESETS)}. Default: {DEFAULT_SYSTEM}.",
+    ),
+]
+GateArgument = Annotated[
+    str,
+    typer.Argument(
+        metavar="GATE",
+        help="A gate such as cnot or 'h1; rz2(pi/4)', a matrix file, or a saved schedule.",
+    ),
+]
+_Text = str | None
+
+
+@dataclass(frozen=True)
+class SynthesisOptions:
+    """The synthesis options as they were typed. None or False means left out."""
+
+    system: SystemOption = None
+    max_rf: Annotated[
+        _Text, _option("--max-rf", "500Hz", "RF bound: one value, or two with a comma.")
+    ] = None
+    method: Annotated[
+        _Text, _option("--method", "NAME", f"{', '.join(METHODS)}. Default: {METHODS[0]}.")
+    ] = None
+    simultaneous: Annotated[
+        bool, _option("--simultaneous", None, "Allow both spins to be driven at once.")
+    ] = False
+    frame: Annotated[
+        _Text, _option("--frame", "NAME", "Reach the gate in the rotating (default) or lab frame.")
+    ] = None
+    max_flip: Annotated[_Text, _option("--max-flip", "30deg", "Bound on each pulse's area.")] = None
+    duration: Annotated[
+        _Text, _option("--duration", "10ms", "Take exactly this long, with the least RF energy.")
+    ] = None
+    robust_rf: Annotated[
+        _Text, _option("--robust-rf", "5%", "Withstand RF errors of this size on each spin.")
+    ] = None
+    robust_offset: Annotated[
+        _Text, _option("--robust-offset", "5Hz", "Withstand offsets of this size on each spin.")
+    ] = None
+    effort: Annotated[
+        _Text, _option("--effort", "1", "Search this many times as long for a better schedule.")
+    ] = None
+    qubit_order: Annotated[
+        _Text,
+        _option("--qubit-order", "big|little", "little reads a matrix file in Qiskit's order."),
+    ] = None
+
+    def spin_system(self) -> SpinSystem:
+        """The system, with `--max-rf` applied."""
+        return load_system(self.system or DEFAULT_SYSTEM, max_rf_hz=self.max_rf)
+
+    def keywords(self) -> dict[str, Any]:
+        """The arguments of `synthesize`, which reads units itself."""
+        given = {
+            "method": self.method,
+            "simultaneous": self.simultaneous,
+            "frame": self.frame,
+            "max_flip_rad": self.max_flip,
+            "duration_s": self.duration,
+            "robust_rf": self.robust_rf,
+            "robust_offset_hz": self.robust_offset,
+            "effort": self.effort,
+            "qubit_order": self.qubit_order,
+        }
+        return {name: value for name, value in given.items() if value is not None}
+
+    def given(self) -> list[str]:
+        """The flags that were typed."""
+        return [
+            "--" + field.name.replace("_", "-")
+            for field in dataclasses.fields(SynthesisOptions)
+            if getattr(self, field.name) not in (None, False)
+        ]
+
+
+@dataclass(frozen=True)
+class GateRequest(SynthesisOptions):
+    """GATE with its options."""
+
+    gate: str = ""
+
+    def saved(self) -> Schedule | None:
+        """The schedule that GATE names, if it is a saved one."""
+        return find_schedule(Path(self.gate))
+
+    def schedule(self, progress: Progress = no_progress) -> Schedule:
+        """Load GATE if it is a saved schedule, and synthesise it otherwise."""
+        saved = self.saved()
+        if saved is None:
+            return synthesize(self.gate, self.spin_system(), **self.keywords(), progress=progress)
+        if self.given():
+            raise SoftspinError(
+                f"{self.gate} is a finished schedule, so {', '.join(self.given())} cannot apply "
+                f"to it. Leave that out, or solve its gate again with: softspin synth {self.gate} "
+                "and the new options."
+            )
+        return saved
+
+
+def gate_command(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command GATE and the synthesis options, as a `GateRequest` in its first argument."""
+    gate = inspect.Parameter("gate", inspect.Parameter.KEYWORD_ONLY, annotation=GateArgument)
+    return _bundled(command, GateRequest, [gate])
+
+
+def synthesis_command(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the synthesis options, as a `SynthesisOptions` in its first argument."""
+    return _bundled(command, SynthesisOptions, [])
+
+
+def _bundled(
+    command: Callable[..., None], bundle: type, leading: list[inspect.Parameter]
+) -> Callable[..., None]:
+    """Typer has no option groups, so show it a signature with the options spelled out."""
+    own = list(inspect.signature(command, eval_str=True).parameters.values())[1:]
+    shared = list(inspect.signature(SynthesisOptions).parameters.values())
+
+    @functools.wraps(command)
+    def wrapper(**values: Any) -> None:
+        command(bundle(**{p.name: values.pop(p.name) for p in (*leading, *shared)}), **values)
+
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*leading, *own, *shared)]
+    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {p.name: p.annotation for p in parameters}
+    return wrapper
