@@ -1,6 +1,9 @@
 """Whatever a user gives as a gate, to a 4x4 unitary with spin 1 as the left factor."""
 
-from dataclasses import dataclass
+import os
+import re
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -9,6 +12,11 @@ from softspin.synth.foreign import foreign_matrix
 from softspin.synth.gates import parse_gate
 from softspin.synth.matrices import Matrix
 from softspin.synth.matrix_array import as_matrix
+from softspin.synth.matrix_file import read_matrix
+from softspin.synth.matrix_layout import Reading
+from softspin.synth.matrix_text import parse_matrix
+from softspin.synth.schedule import Schedule
+from softspin.synth.schedule_file import find_schedule
 
 MAX_DISTANCE = 5e-3
 """Farthest from unitary that is taken for rounding. Three digits can give at most 2.9e-3."""
@@ -22,6 +30,8 @@ _ROUNDING = 2e-15
 _IDENTITY = np.eye(4)
 _OTHER_ORDER = np.ix_([0, 2, 1, 3], [0, 2, 1, 3])
 _QUBIT_ORDERS = ("big", "little")
+_LIKE_A_MATRIX = re.compile(r"[^(]*[\[{]|\s*[-+−]?[\d.]+[ij]?[\s,]")
+_LIKE_A_PATH = re.compile(r"[^(;./\\]*[./\\][^(;]*|.*\.[A-Za-z]{1,4}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +63,8 @@ def load_target(gate: object, *, qubit_order: str = "big") -> Target:
     """
     if not isinstance(qubit_order, str) or qubit_order not in _QUBIT_ORDERS:
         raise SoftspinError(unknown_name("qubit order", qubit_order, _QUBIT_ORDERS))
-    matrix, source, plain = _given_matrix(gate)
+    reading, source, plain = _given_matrix(gate)
+    matrix = reading.matrix
     if qubit_order == "little":
         if not plain:
             raise SoftspinError(
@@ -61,7 +72,8 @@ def load_target(gate: object, *, qubit_order: str = "big") -> Target:
                 "Qiskit or Cirq objects are put in the right order anyway: leave it out."
             )
         matrix = matrix[_OTHER_ORDER]
-    return nearest_unitary(matrix, source)
+    target = nearest_unitary(matrix, source)
+    return replace(target, notes=reading.notes + target.notes) if reading.notes else target
 
 
 def nearest_unitary(matrix: Matrix, source: str = "The gate") -> Target:
@@ -93,9 +105,23 @@ def nearest_unitary(matrix: Matrix, source: str = "The gate") -> Target:
     return Target(matrix, distance, (note,))
 
 
-def _given_matrix(gate: object) -> tuple[Matrix, str, bool]:
+def _given_matrix(gate: object) -> tuple[Reading, str, bool]:
     """The matrix as given, what to call it, and whether its qubit order is the user's to say."""
     if isinstance(gate, str):
-        return parse_gate(gate), "The gate", False
-    foreign = foreign_matrix(gate)
-    return as_matrix(gate if foreign is None else foreign, "The gate"), "The gate", foreign is None
+        try:
+            # A name comes first, so that a file or folder called "cnot" cannot change a gate.
+            return Reading(parse_gate(gate)), "The gate", False
+        except SoftspinError:
+            if not os.path.isfile(gate):  # noqa: PTH113 never raises
+                if _LIKE_A_MATRIX.match(gate):
+                    return parse_matrix(gate, "The gate"), "The gate", True
+                if not _LIKE_A_PATH.fullmatch(gate):
+                    raise
+    if isinstance(gate, str | os.PathLike):
+        path = Path(os.fsdecode(gate))
+        gate = find_schedule(path)
+        if gate is None:
+            return read_matrix(path), f"The matrix in {path}", True
+    known = gate.target if isinstance(gate, Schedule) else foreign_matrix(gate)
+    matrix = as_matrix(gate if known is None else known, "The gate")
+    return Reading(matrix), "The gate", known is None
