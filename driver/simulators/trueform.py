@@ -1,0 +1,203 @@
+"""Simulated Keysight Trueform 33522B and 33622A."""
+
+import functools
+import math
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from softspin.driver.simulators.keysight import MISSING, NO_MEMORY, FunctionGenerator
+from softspin.driver.simulators.playback import Array, Step, advance
+from softspin.driver.simulators.scpi import ScpiError
+from softspin.driver.simulators.values import Call, Choice, Number, Switch, parse_number
+
+_DEFAULT = "INT:\\BUILTIN\\EXP_RISE.ARB"
+_ALLOCATION = 128
+_MAX_SEQUENCE_STEPS = 512
+_PLAY_MODES = ("ONCE", "ONCEWAITTRIG", "REPEAT", "REPEATINF", "REPEATTILTRIG")
+
+
+@dataclass(frozen=True)
+class _Model:
+    firmware: str
+    max_rate_hz: float
+    unfiltered_rate_hz: float
+    max_sine_hz: float
+    min_points: int
+    memory_points: int
+
+
+_MODELS = {
+    "33522B": _Model("5.00-1.19-2.00-58-00", 250e6, 62.5e6, 30e6, 8, 2**20),
+    "33622A": _Model("A.02.03-3.15-03-64-02", 1e9, 250e6, 120e6, 32, 2**22),
+}
+
+
+class Trueform(FunctionGenerator):
+    """A two-channel Trueform with its standard memory and the IQ Player option."""
+
+    def __init__(self, model: str, reading: str) -> None:
+        self._model = _MODELS[model]
+        identity = f"Agilent Technologies,{model},SIM0000001,{self._model.firmware}"
+        super().__init__(identity, '"0,IQP"', 2, 32767, reading)
+        self._memory: dict[int, dict[str, Array | list[Step]]] = {}
+        self._waiting_at: dict[int, int | None] = {}
+        self._pairs: set[str] = set()  # waveforms that were uploaded to both channels at once
+        for channel in self.channels:
+            self._clear(channel)
+        functions = "SINusoid SQUare TRIangle RAMP PULSe PRBS NOISe ARBitrary DC"
+        self.declare_modes(functions, "IMMediate EXTernal TIMer BUS", 100_000_000, 1000)
+        arb = "[SOURce#:]FUNCtion:ARBitrary"
+        sines = Number(1e-6, self._model.max_sine_hz)
+        self.setting("frequency", "[SOURce#:]FREQuency", sines, 1e3)
+        self.setting("phase", "[SOURce#:]PHASe", Number(-360, 360), 0.0)
+        self.setting("rate", arb + ":SRATe", self._rates, 40e3)
+        self.setting("filter", arb + ":FILTer", Choice("NORMal STEP OFF"), "STEP", self._cap_rate)
+        self.setting("advance", arb + ":ADVance", Choice("TRIGger SRATe"), "SRAT")
+        self.setting("pair order", "[SOURce#:]DATA:ARBitrary2:FORMat", Choice("AABB ABAB"), "ABAB")
+        self.setting("continuous", "INITiate#:CONTinuous", Switch(), True)
+        self.handle("INITiate#[:IMMediate]", lambda call: self.put("once", True, call.channel))
+        self.handle("ABORt", lambda call: self.halt(self.channels))
+        self.handle(arb, self._select)
+        self.handle(arb + "?", lambda call: f'"{self._selected(call.channel)}"')
+        self.handle(arb + ":POINts?", lambda call: len(self.codes(call.channel, None)))
+        self.ignore(arb + ":SYNChronize", "[SOURce#:]PHASe:SYNChronize")
+        for node, tracks in (("ARBitrary[1]", 1), ("ARBitrary2", 2)):
+            self.handle(f"[SOURce#:]DATA:{node}", functools.partial(self._upload, tracks, False))
+            self.handle(f"[SOURce#:]DATA:{node}:DAC", functools.partial(self._upload, tracks, True))
+        self.handle("[SOURce#:]DATA:SEQuence", self._define_sequence)
+        self.handle("[SOURce#:]DATA:VOLatile:CLEar", lambda call: self._clear(call.channel))
+        self.handle("[SOURce#:]DATA:VOLatile:FREE?", lambda call: self._free(call.channel))
+        self.handle("[SOURce#:]DATA:VOLatile:CATalog?", self._catalogue)
+        self.handle("STATus:OPERation:CONDition?", self._condition)
+
+    def codes(self, channel: int, name: str | None) -> Array:
+        stored = self._find(channel, name or self._selected(channel))
+        if isinstance(stored, list):
+            raise ScpiError(-221)
+        return stored
+
+    def is_armed(self, channel: int) -> bool:
+        initiated = self.get("continuous", channel) or self.get("once", channel)
+        if self._sequence(channel):
+            return bool(initiated and not self.is_playing(channel))
+        return bool(initiated and super().is_armed(channel))
+
+    def free_run(self, channel: int) -> None:
+        if self._sequence(channel):
+            self._step(channel, triggered=self.get("source", channel) == "IMM")
+        else:
+            super().free_run(channel)
+
+    def start(self, channel: int, cycles: float) -> None:
+        self.put("once", False, channel)
+        rate = self.get("rate", channel)
+        if self._sequence(channel):
+            self._step(channel, triggered=True)
+        elif self.get("function", channel) == "ARB":
+            self.emit(channel, self.codes(channel, None), rate, cycles)
+        else:
+            self.emit(channel, np.zeros(0), rate, cycles)
+
+    def _sequence(self, channel: int) -> list[Step]:
+        stored = self._memory[channel][self._selected(channel)]
+        return stored if isinstance(stored, list) and self.get("function", channel) == "ARB" else []
+
+    def _step(self, channel: int, triggered: bool) -> None:
+        if (start := self._waiting_at[channel]) is not None:
+            codes, endless, waiting = advance(self._sequence(channel), start, triggered)
+            self._waiting_at[channel] = waiting
+            if len(codes):
+                self.emit(channel, codes, self.get("rate", channel), math.inf if endless else 1)
+
+    def _rates(self, channel: int) -> Number:
+        unfiltered = self.get("filter", channel) == "OFF"
+        return Number(
+            1e-6, self._model.unfiltered_rate_hz if unfiltered else self._model.max_rate_hz
+        )
+
+    def _cap_rate(self, channel: int) -> None:
+        if self.get("rate", channel) > self._rates(channel).high:
+            self.put("rate", self._rates(channel).high, channel)
+            raise ScpiError(-221)
+
+    def _selected(self, channel: int) -> str:
+        return str(self.get("arb", channel) or _DEFAULT)
+
+    def _find(self, channel: int, name: str) -> Array | list[Step]:
+        if name.upper() not in self._memory[channel]:
+            raise ScpiError(*MISSING)
+        return self._memory[channel][name.upper()]
+
+    def _select(self, call: Call) -> None:
+        name = call.text(0).upper()
+        self._find(call.channel, name)
+        if self.take_fault("clamp"):
+            return
+        for channel in self.channels if name in self._pairs else [call.channel]:
+            if name in self._memory[channel]:
+                self.halt([channel])
+                self.put("arb", name, channel)
+                self.put("vpp", 0.1, channel)  # as one lab saw it happen
+                self._waiting_at[channel] = 0
+
+    def _clear(self, channel: int) -> None:
+        rise = np.rint(self.top_code * (1 - np.exp(-np.arange(250) / 50))).astype(np.int16)
+        self._memory[channel] = {_DEFAULT: rise}
+        self._pairs.clear()
+        self.put("arb", None, channel)
+
+    def _free(self, channel: int) -> int:
+        lengths = (len(v) for k, v in self._memory[channel].items() if k != _DEFAULT)
+        return self._model.memory_points - sum(n + -n % _ALLOCATION for n in lengths)
+
+    def _catalogue(self, call: Call) -> str:
+        return ",".join(f'"{name}"' for name in self._memory[call.channel])
+
+    def _new_name(self, channel: int, name: str) -> str:
+        if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,11}", name):
+            raise ScpiError(-224)
+        if name.upper() in self._memory[channel]:
+            raise ScpiError(786, "Specified arb waveform already exists")
+        return name.upper()
+
+    def _upload(self, tracks: int, as_codes: bool, call: Call) -> None:
+        channels = list(self.channels) if tracks == 2 else [call.channel]
+        for channel in channels:
+            name = self._new_name(channel, call.text(0))
+        codes = self.receive(call, as_codes)
+        length, extra = divmod(len(codes), tracks)
+        if extra or length < self._model.min_points:
+            raise ScpiError(-222)
+        if length > min(map(self._free, channels)):
+            raise ScpiError(*NO_MEMORY)
+        interleaved = self.get("pair order", call.channel) == "ABAB"
+        parts = codes.reshape(length, tracks).T if interleaved else codes.reshape(tracks, length)
+        for channel, part in zip(channels, parts, strict=True):
+            self._memory[channel][name] = part
+        if tracks == 2:
+            self._pairs.add(name)
+
+    def _define_sequence(self, call: Call) -> None:
+        name, *fields = (f.strip(' \r\n"') for f in call.block().decode("latin-1").split(","))
+        count, extra = divmod(len(fields), 5)
+        if extra or not 1 <= count <= _MAX_SEQUENCE_STEPS:
+            raise ScpiError(-224)
+        modes = [mode.upper() for mode in fields[2::5]]
+        repeats = [round(parse_number(text)) for text in fields[1::5]]
+        if not set(modes) <= set(_PLAY_MODES) or not 0 <= min(repeats) <= max(repeats) <= 1e6:
+            raise ScpiError(-224)
+        # A step that plays and then waits is the same as making the next step wait.
+        self._memory[call.channel][self._new_name(call.channel, name)] = [
+            Step(
+                self.codes(call.channel, fields[5 * index]),
+                {"REPEAT": repeats[index], "REPEATINF": math.inf}.get(modes[index], 1),
+                waits=index > 0 and modes[index - 1] in ("ONCEWAITTRIG", "REPEATTILTRIG"),
+                following=(index + 1) % count,
+            )
+            for index in range(count)
+        ]
+
+    def _condition(self, call: Call) -> int:
+        return sum(16 << channel for channel in self.channels if self.is_armed(channel))
