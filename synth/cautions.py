@@ -1,61 +1,115 @@
-"""Cheap estimates of what a real sample does to a gate, and the warnings that they raise."""
+"""Cheap estimates of what a real sample does to a gate, and the warnings that they raise.
+
+Each estimate is an upper bound, so no warning is missed. That of relaxation is also tight. That of
+crosstalk is not, as pulses refocus much of it, so where it exceeds 1 % the true figure decides.
+"""
 
 import math
 
 import numpy as np
 
-from softspin.config.nuclei import GAMMA_RAD_PER_S_T
+from softspin.config.errors import SoftspinError
 from softspin.config.system import SpinSystem
 from softspin.config.units import format_frequency, format_time
+from softspin.synth.lab_frame import Effects, effects_infidelity, stray_ratio
 from softspin.synth.pulses import Pulses
+from softspin.synth.relaxation import decay_rates_per_s
 
 WARN_ABOVE = 0.01
+_NEGLIGIBLE_RAD = 1e-3
+"""An error angle that moves an infidelity of 1 % by at most 0.02 %."""
 
 
 def relaxation_estimate(system: SpinSystem, duration_s: float) -> float:
-    """The infidelity of two spins that only relax. A missing T2 is taken as 2·T1."""
-    fidelity = 1.0
-    for spin in system.spins:
-        t1_s = spin.t1_s or math.inf
-        t2_s = spin.t2_s or 2 * t1_s
-        fidelity *= (1 + 2 * math.exp(-duration_s / t2_s) + math.exp(-duration_s / t1_s)) / 4
-    return 1 - fidelity
+    """The infidelity from T1 and T2. To first order no pulse changes it, and it is exact."""
+    rate_per_s = sum(along / 4 + across / 2 for along, across in decay_rates_per_s(system))
+    # The worst that pulses can do is to spread the decay evenly over the 15 Pauli products.
+    return -15 / 16 * math.expm1(-16 / 15 * rate_per_s * duration_s)
 
 
-def crosstalk_estimate(system: SpinSystem, pulses: Pulses) -> float:
-    """The infidelity from each field acting on the other spin, and from the coupling's XX + YY.
+def crosstalk_bound(system: SpinSystem, pulses: Pulses) -> float:
+    """At least the infidelity from crosstalk, a linear coil and XX + YY, alone or together."""
+    return min(1.0, sum(_error_angles_rad(system, pulses))) ** 2
 
-    Far from resonance each shifts a spin's frequency, and tips it a little at every edge. The
-    shifts are added as if no pulse refocused them, so the estimate is on the high side.
+
+def _error_angles_rad(system: SpinSystem, pulses: Pulses) -> tuple[float, float]:
+    """Bounds on the error from the terms at f1 − f2, and on what the counter-rotating ones add.
+
+    A term of v Hz that is g Hz off resonance tips the spins by v/2g at each edge, and turns them
+    by πv²/2g a second. These are added up as if all pointed the same way.
     """
-    gammas = [abs(GAMMA_RAD_PER_S_T[spin.nucleus]) for spin in system.spins]
-    gap_hz = abs(system.spins[0].larmor_hz - system.spins[1].larmor_hz)
-    coupling_shift_hz = (math.hypot(gap_hz, system.j_hz) - gap_hz) / 2
-    fidelity = 1 - (system.j_hz / math.hypot(gap_hz, system.j_hz)) ** 2 / 2
-    for driven, other in ((0, 1), (1, 0)):
-        stray_hz = pulses.fields_hz[:, driven] * (gammas[other] / gammas[driven])
-        shift_hz = np.hypot(gap_hz, np.abs(stray_hz)) - gap_hz + coupling_shift_hz
-        edges = np.diff(stray_hz, prepend=0, append=0)
-        tipped = float(np.vdot(edges, edges).real) / (2 * gap_hz) ** 2
-        fidelity *= math.exp(-((math.pi * float(pulses.durations_s @ shift_hz)) ** 2) - tipped)
-    return 1 - fidelity
+    first, second = (spin.larmor_hz for spin in system.spins)
+    ratio, j_hz = abs(stray_ratio(system)), abs(system.j_hz)
+    shares = np.array([[ratio, 1 / ratio], [1 + ratio, 1 + 1 / ratio]])
+    terms_hz = shares @ np.abs(pulses.amplitudes_hz).T
+    near_hz, far_hz = terms_hz.sum(axis=1).tolist()
+    spread_hz = 2 * (float(terms_hz[1].max(initial=0)) + j_hz)
+    near_gap_hz = abs(first - second) - spread_hz
+    far_gap_hz = min(abs(first + second), 2 * abs(first), 2 * abs(second)) - spread_hz
+    if min(near_gap_hz, far_gap_hz) <= 0:
+        # A term is near resonance. The counter-rotating ones may still be too fast to matter.
+        near_gap_hz = max(near_gap_hz, 1e-30)
+        if far_gap_hz <= 0:
+            return math.inf, math.inf
+    terms_hz[0] += j_hz
+    near_energy, far_energy = (terms_hz**2 @ pulses.durations_s).tolist()
+    # The coupling has edges only at the two ends, but each pulse tilts it a little.
+    near_tips = (near_hz + j_hz * (1 + far_hz / near_gap_hz)) / near_gap_hz
+    near_turn = math.pi * near_energy / (2 * near_gap_hz)
+    far_turn = math.pi * far_energy / (2 * far_gap_hz)
+    # Where the two gaps are alike, one term of each kind can make a steady turn together.
+    mixed = 2 * math.sqrt(near_turn * far_turn) * min(1, near_gap_hz / far_gap_hz) ** 0.5
+    return near_tips + near_turn, far_hz / far_gap_hz + far_turn + mixed
 
 
 def cautions(system: SpinSystem, pulses: Pulses, method: str) -> tuple[str, ...]:
-    """A warning, with its remedy, for each estimate above `WARN_ABOVE`."""
-    found = []
-    if (loss := relaxation_estimate(system, pulses.duration_s)) > WARN_ABOVE:
-        remedy = "a higher --max-rf" if method == "short" else "--method short, a higher --max-rf"
-        found.append(
-            f"Relaxation (T1, T2) during these {format_time(pulses.duration_s)} costs about "
-            f"{100 * loss:.1f}% of the fidelity: the gate is exact only without it. Shorten it "
-            f"with {remedy} or --simultaneous, or use a sample with a longer T2."
-        )
-    if (loss := crosstalk_estimate(system, pulses)) > WARN_ABOVE:
-        gap_hz = abs(system.spins[0].larmor_hz - system.spins[1].larmor_hz)
-        found.append(
-            f"Crosstalk between Larmor frequencies only {format_frequency(gap_hz)} apart may cost "
-            f"up to about {100 * loss:.1f}% of the fidelity: the gate is exact only without it. "
-            "Lower --max-rf or work at a higher field; `softspin report` gives the true figure."
-        )
-    return tuple(found)
+    """A warning, with its remedy, where relaxation or crosstalk costs more than `WARN_ABOVE`."""
+    found = _relaxation_warning(system, pulses, method), _crosstalk_warning(system, pulses)
+    return tuple(warning for warning in found if warning)
+
+
+def shortening_options(pulses: Pulses, method: str) -> str:
+    """The options that are left for making a gate shorter, as words."""
+    options = ["--method short"] * (method in ("compact", "paper", "givens"))
+    options += ["--simultaneous"] * (not pulses.amplitudes_hz.all(axis=1).any())
+    return " or ".join([", ".join(options), "a higher --max-rf"]).removeprefix(" or ")
+
+
+def _relaxation_warning(system: SpinSystem, pulses: Pulses, method: str) -> str | None:
+    duration_s = pulses.duration_s
+    loss = relaxation_estimate(system, duration_s)
+    if loss <= WARN_ABOVE:
+        return None
+    return (
+        f"Relaxation (T1, T2) during these {format_time(duration_s)} costs about {loss:.1%} of the "
+        "fidelity: the gate is exact only without it. Shorten it with "
+        f"{shortening_options(pulses, method)}, or use a sample with a longer T2."
+    )
+
+
+def _crosstalk_warning(system: SpinSystem, pulses: Pulses) -> str | None:
+    near_rad, far_rad = _error_angles_rad(system, pulses)
+    if not len(pulses) or near_rad + far_rad <= math.sqrt(WARN_ABOVE):
+        return None
+    remedy = "Lower --max-rf, or work at a higher field."
+    try:
+        together = Effects(True, far_rad > _NEGLIGIBLE_RAD, True)
+        alone = effects_infidelity(pulses, system, Effects(crosstalk=True))
+        loss = max(alone, effects_infidelity(pulses, system, together))
+        if loss <= WARN_ABOVE:
+            return None
+        cost = f"costs {loss:.1%}"
+        coupling = effects_infidelity(pulses, system, Effects(isotropic=True))
+        if coupling > min(max(alone, loss / 4), WARN_ABOVE):
+            remedy = (
+                f"The coupling's XX + YY alone costs {coupling:.1%}, and a lower --max-rf does not "
+                "mend that. Work at a higher field, or use a shorter gate."
+            )
+    except SoftspinError:
+        cost = "may cost all"
+    first, second = (abs(spin.larmor_hz) for spin in system.spins)
+    return (
+        f"Crosstalk between Larmor frequencies only {format_frequency(abs(first - second))} apart "
+        f"{cost} of the fidelity: the gate is exact only without it. {remedy} "
+        "softspin report shows each cause."
+    )
