@@ -1,0 +1,302 @@
+"""`error_budget`: what each departure from the ideal model costs, one at a time."""
+
+import itertools
+import math
+import numbers
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from softspin.budget_remedies import remedy
+from softspin.config.errors import SoftspinError, quoted, unknown_name
+from softspin.config.progress import Progress, no_progress
+from softspin.config.units import (
+    format_frequency,
+    format_time,
+    parse_fraction,
+    parse_frequency,
+    parse_per_spin,
+    parse_sample_rate,
+    parse_time,
+)
+from softspin.schedule_source import ScheduleLike, as_schedule
+from softspin.synth.dynamics import propagate
+from softspin.synth.imperfections import error_infidelities, slow_edge_unitary
+from softspin.synth.lab_frame import Effects, effects_infidelity
+from softspin.synth.matrices import infidelity
+from softspin.synth.relaxation import relaxation_infidelity
+from softspin.synth.schedule import Schedule
+from softspin.waveforms.render import render
+from softspin.waveforms.waveform import baseband_channels
+
+RF_ERROR = 0.02
+OFFSET_HZ = 2.0
+J_ERROR_HZ = 0.2
+RISE_TIME_S = 1e-6
+DAC_BITS = 16
+
+_STEPS = (-1.0, -0.5, 0.0, 0.5, 1.0)
+"""The shares of an error that are tried. A robust schedule can be worst inside its box."""
+_BOX = np.array(list(itertools.product(_STEPS, repeat=2)))
+_LABELS = {
+    "clock": "Clock and DAC",
+    "rf_scale": "RF scale",
+    "offset": "Offsets",
+    "coupling": "Error in J",
+    "relaxation": "T1 and T2",
+    "rise_time": "Rise time",
+    "crosstalk": "Crosstalk",
+    "linear_coil": "Linear coil",
+    "isotropic": "Isotropic coupling",
+    "beyond_model": "These three at once",
+}
+_LEFT_OUT = {
+    "crosstalk": (Effects(crosstalk=True), "each field also acts on the other spin"),
+    "linear_coil": (Effects(linear_coil=True), "counter-rotating field (Bloch-Siegert)"),
+    "isotropic": (Effects(isotropic=True), "XX + YY as well as ZZ"),
+    "beyond_model": (Effects(True, True, True), "the whole lab-frame Hamiltonian"),
+}
+_PARTS = ("crosstalk", "linear_coil", "isotropic")
+"""The rows that "beyond_model" already holds."""
+
+_Figure = tuple[float | None, str]
+_Pair = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class BudgetRow:
+    """One cause of error.
+
+    Attributes:
+        cause: Its key, such as "rf_scale".
+        infidelity: With this cause alone, or None if it cannot be worked out.
+        condition: What was assumed, or why there is no figure.
+    """
+
+    cause: str
+    infidelity: float | None
+    condition: str
+
+
+@dataclass(frozen=True)
+class ErrorSizes:
+    """The errors that a budget assumes. Each pair has spin 1's and then spin 2's."""
+
+    rf_error: _Pair
+    offset_hz: _Pair
+    j_error_hz: float
+    rise_time_s: float
+    dac_bits: int
+
+
+@dataclass(frozen=True)
+class ErrorBudget:
+    """The rows of a budget. `budget["crosstalk"]` is one infidelity, and `print` gives the table.
+
+    Attributes:
+        rows: One for each cause.
+        sizes: The errors that were assumed.
+        total: The infidelity if the causes are independent: 1 − Π(1 − row).
+        largest: The cause that costs most.
+        remedy: What to do about it.
+    """
+
+    rows: tuple[BudgetRow, ...]
+    sizes: ErrorSizes
+    total: float
+    largest: str
+    remedy: str
+
+    def __getitem__(self, cause: str) -> float | None:
+        figures = {row.cause: row.infidelity for row in self.rows}
+        if cause not in figures:
+            raise SoftspinError(unknown_name("cause", cause, figures))
+        return figures[cause]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `softspin report --json` prints."""
+        sizes = asdict(self.sizes).items()
+        return {
+            "rows": {
+                row.cause: {"infidelity": row.infidelity, "condition": row.condition}
+                for row in self.rows
+            },
+            "sizes": {name: list(v) if isinstance(v, tuple) else v for name, v in sizes},
+            "total": self.total,
+            "largest": self.largest,
+            "remedy": self.remedy,
+        }
+
+    def __str__(self) -> str:
+        table = [
+            ("Cause", "Infidelity", "Assumed"),
+            *((_LABELS[row.cause], _shown(row.infidelity), row.condition) for row in self.rows),
+            ("Total", _shown(self.total), "if the causes are independent"),
+        ]
+        lines = [f"{label:<19}  {figure:>10}  {text}" for label, figure, text in table]
+        return "\n".join([*lines, "", f"Largest: {_LABELS[self.largest]}. {self.remedy}"])
+
+
+def error_budget(
+    schedule: ScheduleLike,
+    *,
+    rf_error: object = None,
+    offset_hz: object = None,
+    j_error_hz: object = J_ERROR_HZ,
+    rise_time_s: object = RISE_TIME_S,
+    sample_rate_hz: object = None,
+    dac_bits: int = DAC_BITS,
+    progress: Progress = no_progress,
+) -> ErrorBudget:
+    """Work out what each cause of error costs. Sizes are SI numbers, or text such as "5%".
+
+    Args:
+        schedule: A schedule, a run, the path of either, or a gate for the default system.
+        rf_error: The largest error in each spin's field, as a fraction: one value or a pair.
+            The default is a robust schedule's own, or else 2 %.
+        offset_hz: The largest offset of each spin: one value or a pair. The default is a robust
+            schedule's own, or else 2 Hz.
+        j_error_hz: The largest error in J.
+        rise_time_s: The amplifier's and the probe's rise time, from 10 % to 90 %.
+        sample_rate_hz: The rate of the clock. The default is the one that `render` chooses.
+        dac_bits: The resolution of the DAC.
+        progress: Told about each row.
+
+    Raises:
+        SoftspinError: A size is not valid, or the clock cannot carry the gate at the given rate.
+    """
+    schedule = as_schedule(schedule, progress)
+    rf, offsets = error_box(schedule, rf_error, offset_hz)
+    j_hz = _size(parse_frequency(j_error_hz, "j_error"), "j_error", 1e15, "0.2Hz")
+    rise_s = _size(parse_time(rise_time_s, "rise_time"), "rise_time", 1, "1us")
+    sizes = ErrorSizes(rf, offsets, j_hz, rise_s, _bits(dac_bits))
+    rate_hz = None if sample_rate_hz is None else parse_sample_rate(sample_rate_hz, "sample_rate")
+    rows = []
+    for cause, work in _jobs(schedule, sizes, rate_hz).items():
+        progress(_LABELS[cause], len(rows), len(_LABELS))
+        try:
+            rows.append(BudgetRow(cause, *work()))
+        except SoftspinError as error:
+            if cause == "clock" and rate_hz is not None:
+                raise
+            rows.append(BudgetRow(cause, None, str(error)))
+    figures = {row.cause: row.infidelity for row in rows if row.infidelity is not None}
+    counted = [
+        min(figure, 1 - 1e-16)
+        for cause, figure in figures.items()
+        if cause not in _PARTS or "beyond_model" not in figures
+    ]
+    total = abs(math.expm1(sum(math.log1p(-figure) for figure in counted)))
+    largest = _largest(figures)
+    advice = remedy(largest, figures[largest], schedule, rf, offsets)
+    return ErrorBudget(tuple(rows), sizes, total, largest, advice)
+
+
+def error_box(schedule: Schedule, rf_error: object, offset_hz: object) -> tuple[_Pair, _Pair]:
+    """Each spin's RF error and offset: as given, or a robust schedule's own, or the defaults."""
+    box = schedule.robustness
+    if rf_error is None:
+        rf_error = [each or RF_ERROR for each in box.rf] if box else RF_ERROR
+    if offset_hz is None:
+        offset_hz = [each or OFFSET_HZ for each in box.offset_hz] if box else OFFSET_HZ
+    rf = parse_per_spin(rf_error, "rf_error", parse_fraction)
+    offsets = parse_per_spin(offset_hz, "offset", parse_frequency)
+    for fraction, hertz in zip(rf, offsets, strict=True):
+        _size(fraction, "rf_error", 1, "2% or 0.02")
+        _size(hertz, "offset", 1e15, "2Hz")
+    return rf, offsets
+
+
+def _size(value: float, name: str, limit: float, example: str) -> float:
+    if not 0 <= value < limit:
+        raise SoftspinError(
+            f"{name} is {value:g}, but must be at least 0 and below {limit:g}. "
+            f"Give the size of the error with its unit, such as {example}."
+        )
+    return value
+
+
+def _bits(dac_bits: object) -> int:
+    if not isinstance(dac_bits, numbers.Integral) or not 4 <= int(dac_bits) <= 16:
+        raise SoftspinError(
+            f"dac_bits is {quoted(dac_bits)}, but must be a whole number from 4 to 16. "
+            "Take it from the generator's data sheet."
+        )
+    return int(dac_bits)
+
+
+def _jobs(
+    schedule: Schedule, sizes: ErrorSizes, rate_hz: float | None
+) -> dict[str, Callable[[], _Figure]]:
+    pulses, system = schedule.pulses, schedule.system
+    ideal = propagate(pulses, system.j_hz)
+
+    def worst(rf: _Pair, offsets_hz: _Pair) -> float:
+        return float(error_infidelities(pulses, system.j_hz, _BOX * rf, _BOX * offsets_hz).max())
+
+    def wrong_j() -> float:
+        # The closed form divides by J where nothing is driven.
+        couplings_hz = [system.j_hz + step * sizes.j_error_hz or 1e-30 for step in _STEPS]
+        return max(infidelity(ideal, propagate(pulses, j_hz)) for j_hz in couplings_hz)
+
+    def left_out(effects: Effects, condition: str) -> Callable[[], _Figure]:
+        return lambda: (effects_infidelity(pulses, system, effects), condition)
+
+    percent = _worst_within(*(f"{100 * fraction:g}%" for fraction in sizes.rf_error))
+    hertz = _worst_within(*map(format_frequency, sizes.offset_hz))
+    return {
+        "clock": lambda: _clock(schedule, rate_hz, sizes.dac_bits),
+        "rf_scale": lambda: (worst(sizes.rf_error, (0, 0)), percent),
+        "offset": lambda: (worst((0, 0), sizes.offset_hz), hertz),
+        "coupling": lambda: (wrong_j(), f"worst within {format_frequency(sizes.j_error_hz)}"),
+        "relaxation": lambda: _relaxation(schedule),
+        "rise_time": lambda: (
+            infidelity(ideal, slow_edge_unitary(pulses, system.j_hz, sizes.rise_time_s)),
+            f"{format_time(sizes.rise_time_s)} from 10% to 90%",
+        ),
+        **{cause: left_out(*row) for cause, row in _LEFT_OUT.items()},
+    }
+
+
+def _clock(schedule: Schedule, rate_hz: float | None, bits: int) -> _Figure:
+    channels = [
+        replace(channel, full_scale_value=2 ** (bits - 1) - 1)
+        for channel in baseband_channels(schedule.system)
+    ]
+    record = render(schedule, channels=channels, sample_rate_hz=rate_hz)
+    rate = format_frequency(record.sample_rate_hz)
+    return record.infidelity, f"{record.n_samples:,} I/Q samples of {bits} bits at {rate}"
+
+
+def _relaxation(schedule: Schedule) -> _Figure:
+    spins = schedule.system.spins
+    if not any(spin.t1_s or spin.t2_s for spin in spins):
+        return None, "not counted: the system gives no t1 or t2"
+    times = {"T1": [spin.t1_s for spin in spins], "T2": [spin.t2_s for spin in spins]}
+    condition = "; ".join(
+        f"{name} " + " and ".join(format_time(t) if t else "not given" for t in pair)
+        for name, pair in times.items()
+        if any(pair)
+    )
+    return relaxation_infidelity(schedule.pulses, schedule.system), condition
+
+
+def _worst_within(first: str, second: str) -> str:
+    if first == second:
+        return f"worst within {first} on each spin"
+    return f"worst within {first} on spin 1 and {second} on spin 2"
+
+
+def _largest(figures: dict[str, float]) -> str:
+    """The costliest cause. Where that is the three at once, the costliest of the three."""
+    largest = max(figures, key=figures.__getitem__)
+    parts = [cause for cause in _PARTS if cause in figures]
+    if largest == "beyond_model" and parts:
+        return max(parts, key=figures.__getitem__)
+    return largest
+
+
+def _shown(figure: float | None) -> str:
+    return "-" if figure is None else f"{figure:.1e}" if figure >= 1e-18 else "<1e-18"
