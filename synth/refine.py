@@ -1,7 +1,8 @@
 """Making nearly right pulses exact with the least change: bounded Gauss-Newton steps."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -61,40 +62,55 @@ def refine(
     """
     goal = as_rotation(target)
     point = np.column_stack([pulses.durations_s, pulses.amplitudes_hz]).clip(box.low, box.high)
-    error, residual, slopes = _linearise(point, pulses, goal, j_hz, total_s)
-    damping, history = 1e-2, [error]
-    for _ in range(iterations):
-        stalled = len(history) > 8 and error > 0.9 * history[-8]
-        if error < _ROUNDING or stalled:
-            break
-        scales = _scales(point, box, j_hz)
+
+    def advanced(state: _State, damping: float) -> _State:
+        scales = _scales(state.point, box, j_hz)
         step = scales * _bounded_step(
-            slopes * scales.reshape(-1, 1),
-            residual,
-            ((box.low - point) / scales).ravel(),
-            ((box.high - point) / scales).ravel(),
-            damping * error,
+            state.slopes * scales.reshape(-1, 1),
+            state.residual,
+            ((box.low - state.point) / scales).ravel(),
+            ((box.high - state.point) / scales).ravel(),
+            damping,
         ).reshape(-1, 3)
-        trial = (point + step).clip(box.low, box.high)
-        outcome = _linearise(trial, pulses, goal, j_hz, total_s)
-        if outcome[0] < error:
-            point, (error, residual, slopes) = trial, outcome
-            damping /= 5
-        elif error < SOLVED:
+        moved = (state.point + step).clip(box.low, box.high)
+        return _linearise(moved, pulses, goal, j_hz, total_s)
+
+    best = _linearise(point, pulses, goal, j_hz, total_s)
+    damping, history = 1e-2, [best.error]
+    for _ in range(iterations):
+        stalled = len(history) > 8 and best.error > 0.9 * history[-8]
+        if best.error < _ROUNDING or stalled:
+            break
+        trial = advanced(best, damping * best.error)
+        # A long step along a curved valley leaves its floor. Stiffer steps return to it.
+        for _ in range(2):
+            if trial.error > best.error > SOLVED:
+                trial = advanced(trial, max(damping, 1e-3) * trial.error)
+        if trial.error < best.error:
+            best, damping = trial, damping / 5
+        elif best.error < SOLVED:
             break
         else:
             damping *= 10
-        history.append(error)
-    return replace(pulses, durations_s=point[:, 0], amplitudes_hz=point[:, 1:]), error
+        history.append(best.error)
+    return Pulses(best.point[:, 0], best.point[:, 1:], pulses.axes), best.error
+
+
+class _State(NamedTuple):
+    """A point, the size of its error, the 16 components, and their derivatives, shape (3K, 16).
+
+    The sixteenth is the coupling angle by which the duration misses the one asked for.
+    """
+
+    point: Floats
+    error: float
+    residual: Floats
+    slopes: Floats
 
 
 def _linearise(
     point: Floats, pulses: Pulses, goal: Floats, j_hz: float, total_s: float | None
-) -> tuple[float, Floats, Floats]:
-    """The error's size, its 16 components, and their derivatives, shape (3K, 16).
-
-    The sixteenth is the coupling angle by which the duration misses `total_s`.
-    """
+) -> _State:
     times, rates = point[:, :1], 2 * np.pi * point[:, 1:]
     maps = segment_maps(np.pi * j_hz * times, (rates * times)[:, None], pulses.axes)
     reached, columns = chain(*maps)
@@ -107,7 +123,8 @@ def _linearise(
     if total_s is not None:
         slopes[:, 0, 15] = np.pi * j_hz
         late = np.pi * j_hz * (math.fsum(point[:, 0].tolist()) - total_s)
-    return math.hypot(size[0], late), np.append(angles[0], late), slopes.reshape(-1, 16)
+    residual = np.append(angles[0], late)
+    return _State(point, math.hypot(size[0], late), residual, slopes.reshape(-1, 16))
 
 
 def _scales(point: Floats, box: Box, j_hz: float) -> Floats:

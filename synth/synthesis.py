@@ -1,14 +1,18 @@
 """`synthesize`: from a gate and a spin system to a checked schedule."""
 
-import math
-
+from softspin.config.errors import SoftspinError
 from softspin.config.presets import DEFAULT_SYSTEM, SystemLike, load_system
 from softspin.config.progress import Progress, no_progress
+from softspin.config.system import SpinSystem
+from softspin.config.units import format_time
+from softspin.synth.cartan import speed_limit_s
 from softspin.synth.compact import compact_pulses
 from softspin.synth.paper import givens_pulses, paper_pulses
-from softspin.synth.pulses import Rules
+from softspin.synth.race import Effort
+from softspin.synth.request import Quantity, QuantityPerSpin, Request, parse_request
 from softspin.synth.schedule import Schedule
-from softspin.synth.target import load_target
+from softspin.synth.short import Found, short_pulses
+from softspin.synth.target import Target, load_target
 from softspin.synth.timing import Builder, Goal, closed_form
 
 _CLOSED_FORMS: dict[str, Builder] = {
@@ -16,36 +20,97 @@ _CLOSED_FORMS: dict[str, Builder] = {
     "paper": paper_pulses,
     "givens": givens_pulses,
 }
-METHODS = (*_CLOSED_FORMS,)
+_MOST_COUPLING_CYCLES = 20_000
 
 
 def synthesize(
     gate: object,
     system: SystemLike = DEFAULT_SYSTEM,
     *,
-    method: str = "compact",
+    method: str = "short",
     simultaneous: bool = False,
     frame: str = "rotating",
-    max_flip_rad: float | None = None,
-    duration_s: float | None = None,
+    max_flip_rad: Quantity | None = None,
+    duration_s: Quantity | None = None,
+    robust_rf: QuantityPerSpin | None = None,
+    robust_offset_hz: QuantityPerSpin | None = None,
+    effort: Quantity = 1,
     qubit_order: str = "big",
     progress: Progress = no_progress,
 ) -> Schedule:
-    """Find pulses that perform a gate exactly."""
-    spins = load_system(system)
-    target = load_target(gate, qubit_order=qubit_order)
-    rules = Rules(spins.j_hz, spins.max_rf_hz, max_flip_rad or math.inf, simultaneous)
-    goal = Goal(target.matrix, spins, frame)
-    pulses = closed_form(_CLOSED_FORMS[method], goal, rules, duration_s)
-    return Schedule(
-        spins,
-        target.matrix,
-        pulses,
-        method,
-        frame,
-        simultaneous,
-        max_flip_rad,
-        duration_s is not None,
-        None,
-        target.notes,
+    """Find pulses that perform a gate exactly. The same input gives the same schedule.
+
+    A quantity is a number in SI units, or text with a unit such as "30deg", "10ms" or "5%".
+
+    Args:
+        gate: A name or product of names, a matrix file, a 4x4 array, or a QuTiP, Qiskit or Cirq
+            object.
+        system: A preset's name, the path of a TOML file, or a system.
+        method: "short" searches for the shortest schedule. "compact", "paper" and "givens" are
+            closed forms.
+        simultaneous: Whether `short` may drive both spins at once.
+        frame: Where the gate is reached: "rotating" or "lab".
+        max_flip_rad: The bound on 2π|ν|t over each unbroken pulse.
+        duration_s: Take exactly this long. `short` then uses as little RF energy as it can.
+        robust_rf: Withstand RF errors of this fraction: one value, or one for each spin.
+        robust_offset_hz: Withstand offsets of this size: one value, or one for each spin.
+        effort: Search about this many times as long, for a schedule that may be better.
+        qubit_order: "little" for a plain matrix in Qiskit's order.
+        progress: Called with a task's name, the amount done and the total.
+
+    Raises:
+        SoftspinError: An argument is not valid, or no schedule can meet the request.
+    """
+    request = parse_request(
+        method=method,
+        simultaneous=simultaneous,
+        frame=frame,
+        max_flip_rad=max_flip_rad,
+        duration_s=duration_s,
+        robust_rf=robust_rf,
+        robust_offset_hz=robust_offset_hz,
+        effort=effort,
     )
+    return solve(load_target(gate, qubit_order=qubit_order), load_system(system), request, progress)
+
+
+def solve(
+    target: Target, system: SpinSystem, request: Request, progress: Progress = no_progress
+) -> Schedule:
+    """`synthesize`, for arguments that have been checked."""
+    goal, rules = Goal(target.matrix, system, request.frame), request.rules(system)
+    effort, robustness = Effort(request.effort, progress), None
+    if request.duration_s is not None:
+        _check_duration(request.duration_s, goal)
+    if request.method in _CLOSED_FORMS:
+        found = Found(closed_form(_CLOSED_FORMS[request.method], goal, rules, request.duration_s))
+    else:
+        found = short_pulses(goal, rules, effort, request.duration_s)
+    return Schedule(
+        system,
+        target.matrix,
+        found.pulses,
+        request.method,
+        request.frame,
+        request.simultaneous,
+        request.max_flip_rad,
+        request.duration_s is not None,
+        robustness,
+        target.notes + found.notes,
+    )
+
+
+def _check_duration(duration_s: float, goal: Goal) -> None:
+    limit_s = speed_limit_s(goal.target, goal.system.j_hz)
+    if duration_s < limit_s * (1 - 1e-12):
+        raise SoftspinError(
+            f"The duration is {format_time(duration_s, 6)}, under this gate's speed limit of "
+            f"{format_time(limit_s)} at J = {goal.system.j_hz:g} Hz, which no RF can beat. "
+            "Give a longer duration, or leave it out for the shortest."
+        )
+    if duration_s * abs(goal.system.j_hz) > _MOST_COUPLING_CYCLES:
+        raise SoftspinError(
+            f"The duration is {format_time(duration_s)}, and the limit is "
+            f"{format_time(_MOST_COUPLING_CYCLES / abs(goal.system.j_hz))}: beyond it, rounding "
+            "alone spoils the gate. A bare number is in seconds; give a unit, as in '10ms'."
+        )

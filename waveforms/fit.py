@@ -94,8 +94,8 @@ def _attempts(
                 yield start if seed is None else loosened(start, rules, seed), total
     if _may_add_pulses(schedule, clock, rate_hz):
         # An echo can make up any amount of coupling, and the closed form any turn about z.
-        for factor in (1.2, 1.7, 2.5, 4):
-            spare_s = factor * shortest_echo_s(rules)
+        for attempt in range(16):
+            spare_s = 1.2 * 1.6**attempt * shortest_echo_s(rules)
             total = clock.length_from(round((core.duration_s + spare_s) * rate_hz) + 2 * padding)
             gate = core
             if goal.frame == "lab":

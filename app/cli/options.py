@@ -14,9 +14,10 @@ from softspin.config.errors import SoftspinError
 from softspin.config.presets import DEFAULT_SYSTEM, PRESETS, load_system
 from softspin.config.progress import Progress, no_progress
 from softspin.config.system import SpinSystem
+from softspin.synth.request import METHODS
 from softspin.synth.schedule import Schedule
 from softspin.synth.schedule_file import find_schedule
-from softspin.synth.synthesis import METHODS, synthesize
+from softspin.synth.synthesis import synthesize
 
 
 def _option(name: str, metavar: str | None, text: str) -> Any:

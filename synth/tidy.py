@@ -1,0 +1,117 @@
+"""From a search's rough table to an exact one with no slivers and no idle drives."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from softspin.synth.matrices import Floats, Matrix
+from softspin.synth.pulses import Pulses, Rules, check_segment_count
+from softspin.synth.refine import SOLVED, box_around, refine
+
+SLIVER_RAD = 2e-3
+"""No segment turns the spins by less than this, and no drive flips its spin by less."""
+
+_CUTS_RAD = (0.05, 0.015, 0.004)
+"""Parts smaller than this are first taken for noise. If the gate needs them, the next is tried."""
+_NO_DEARER = 1.002
+_ALIKE = 0.1
+_BREAK_RAD = 0.05
+
+
+def cost(pulses: Pulses, total_s: float | None) -> float:
+    """What the searches minimise: the duration or, where that is fixed, the RF energy."""
+    return pulses.duration_s if total_s is None else pulses.energy_hz
+
+
+def tidy(
+    rough: Pulses, target: Matrix, rules: Rules, total_s: float | None = None
+) -> Pulses | None:
+    """An exact table near `rough` that keeps the rules, lasting `total_s` if given, or None."""
+    found = []
+    for cut_rad in _CUTS_RAD:
+        start = _within_flip(_without_slivers(rough, rules, cut_rad), rules)
+        if pulses := made_exact(start, target, rules, total_s):
+            found.append(pulses)
+            if cost(pulses, total_s) < _NO_DEARER * cost(rough, total_s):
+                break
+    return min(found, key=lambda pulses: cost(pulses, total_s), default=None)
+
+
+def made_exact(
+    pulses: Pulses, target: Matrix, rules: Rules, total_s: float | None
+) -> Pulses | None:
+    """Refine a table, switching off each drive that becomes too weak to matter."""
+    for _ in range(5 if len(pulses) else 0):
+        box = box_around(pulses, rules, 2 * SLIVER_RAD / _speeds(pulses, rules))
+        pulses, error = refine(pulses, target, rules.j_hz, box, total_s)
+        if error > SOLVED:
+            break
+        weak = _flips_rad(pulses) < min(SLIVER_RAD, rules.max_flip_rad / 100)
+        if not pulses.amplitudes_hz[weak].any():
+            return pulses.merged()
+        pulses = replace(pulses, amplitudes_hz=np.where(weak, 0.0, pulses.amplitudes_hz))
+    return None
+
+
+def _without_slivers(pulses: Pulses, rules: Rules, cut_rad: float) -> Pulses:
+    """Drop weak drives and short segments, and join neighbours that are nearly alike."""
+    levels = pulses.amplitudes_hz / rules.max_rf_hz
+    idle = (_flips_rad(pulses) < cut_rad / 2) & (np.abs(levels) < 0.5)
+    pulses = replace(pulses, amplitudes_hz=np.where(idle, 0.0, pulses.amplitudes_hz)).merged()
+    pulses = pulses.select(np.flatnonzero(_speeds(pulses, rules) * pulses.durations_s > cut_rad))
+    if not len(pulses):
+        return pulses
+    fields, on = pulses.fields_hz, pulses.amplitudes_hz != 0
+    apart = np.abs(np.diff(fields, axis=0)) > _ALIKE * np.abs(fields[1:])
+    firsts = np.flatnonzero(np.r_[True, (apart | (on[1:] != on[:-1])).any(axis=1)])
+    durations = np.add.reduceat(pulses.durations_s, firsts)
+    areas = np.add.reduceat(pulses.amplitudes_hz * pulses.durations_s[:, None], firsts)
+    return Pulses(durations, areas / durations[:, None], pulses.axes[firsts])
+
+
+def mean_rules(rules: Rules) -> Rules:
+    """The bounds for a search that ignores `max_flip`, leaving room for the breaks that it needs."""
+    first, second = (bound_hz * _duty(rules) for bound_hz in rules.max_rf_hz)
+    return replace(rules, max_rf_hz=(first, second), max_flip_rad=math.inf)
+
+
+def _duty(rules: Rules) -> float:
+    """The share of its time that a pulse is on, once it has its breaks."""
+    return 1 - min(0.15, _BREAK_RAD / rules.max_flip_rad)
+
+
+def _within_flip(pulses: Pulses, rules: Rules) -> Pulses:
+    """Replace each pulse that turns too far by a comb with the same duration and area."""
+    if rules.max_flip_rad == math.inf or not len(pulses):
+        return pulses
+    limit_rad = 0.9 * rules.max_flip_rad
+    stretches = np.column_stack([pulses.flips_rad(k)[pulses.stretches(k)] for k in (0, 1)])
+    combed = (stretches > limit_rad).any(axis=1)
+    teeth = np.where(combed, np.ceil(_flips_rad(pulses).max(axis=1) / limit_rad), 0)
+    check_segment_count(2 * teeth.sum(), rules)
+    counts = 2 * teeth.astype(np.int64) + 1
+    source = np.repeat(np.arange(len(pulses)), counts)
+    place = np.arange(len(source)) - np.repeat(np.cumsum(counts) - counts, counts)
+    combed, duty = combed[source], _duty(rules)
+    resting, at_end = combed & (place % 2 == 0), place % np.maximum(counts[source] - 1, 1) == 0
+    shares = np.where(resting, (1 - duty) / (1 + at_end), duty) / np.maximum(teeth[source], 1)
+    parts = pulses.select(source)
+    comb = Pulses(
+        parts.durations_s * np.where(combed, shares, 1),
+        parts.amplitudes_hz * np.where(combed, ~resting / duty, 1)[:, None],
+        parts.axes,
+    ).merged()
+    return replace(
+        comb, durations_s=np.maximum(comb.durations_s, 2 * SLIVER_RAD / _speeds(comb, rules))
+    )
+
+
+def _flips_rad(pulses: Pulses) -> Floats:
+    return 2 * np.pi * np.abs(pulses.amplitudes_hz) * pulses.durations_s[:, None]
+
+
+def _speeds(pulses: Pulses, rules: Rules) -> Floats:
+    """How fast each segment turns the spins, in rad/s."""
+    speeds: Floats = np.pi * np.sqrt(rules.j_hz**2 + 4 * (pulses.amplitudes_hz**2).sum(axis=1))
+    return speeds
