@@ -38,16 +38,21 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
         raise SoftspinError(f"Cannot read {path}: {cause}. Check the path.") from error
 
 
+def wide_encoding(head: bytes) -> str | None:
+    """UTF-16 or UTF-32, if a file's first bytes show that by a mark or by their zeros."""
+    encoding = next((name for mark, name in _MARKS if head.startswith(mark)), None)
+    if encoding is None and head.count(0) > len(head) // 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return encoding
+
+
 def decode(data: bytes, source: str) -> str:
     """Decode UTF-8, UTF-16, UTF-32 or a legacy code page, and turn every line end into LF.
 
     Bytes that are not UTF-8 are taken as Windows-1252. Numbers, keys and the micro and degree
     signs read the same in the other Windows code pages, so only free text can differ.
     """
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    head = data[:400]
-    if encoding is None and head.count(0) > len(head) // 4:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    encoding = wide_encoding(data[:400])
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:

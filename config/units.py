@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Mapping
 from decimal import Decimal
+from typing import Any
 
 from softspin.config.errors import SoftspinError, quoted
 
@@ -43,7 +44,8 @@ def split_quantity(value: object, field: str, example: str) -> tuple[Decimal, st
         example: A valid value, for the remedy.
     """
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        if not abs(value) < 1e300:
+        size: Any = abs(value)
+        if not size < 1e300:
             raise SoftspinError(f"{field} is {value}, but must be finite, such as {example}.")
         return Decimal(repr(float(value))), ""
     match = _QUANTITY.fullmatch(_squeeze(value)) if isinstance(value, str) else None
@@ -133,6 +135,28 @@ def parse_per_spin(
             f"{field} has {len(parts)} values. Give one for both spins, or one for each."
         )
     return parse(parts[0], field), parse(parts[-1], field)
+
+
+def parse_full_scales(value: object) -> tuple[float, float]:
+    """Parse each spin's nutation frequency at full scale, to Hz."""
+    scales = parse_per_spin(value, "full_scale", parse_frequency)
+    for hertz in scales:
+        if not 1e-9 <= hertz <= 1e15:
+            raise SoftspinError(
+                f"full_scale is {hertz:g} Hz, but must be positive, from 1e-09 to 1e+15 Hz. "
+                "Give the nutation frequency at 100 %, which is 1/(4 x the 90 deg time)."
+            )
+    return scales
+
+
+def parse_phase_senses(value: object) -> tuple[int, int]:
+    """Parse +1 or −1, for both spins or for each."""
+    first, second = parse_per_spin(
+        value, "phase_sense", lambda part, field: parse_scaled(part, field, {"": 0}, "+1 or -1")
+    )
+    if {abs(first), abs(second)} != {1}:
+        raise SoftspinError(f"phase_sense is {quoted(value)}. Give +1 or -1, or one for each spin.")
+    return int(first), int(second)
 
 
 def require_positive(value: float, field: str, unit: str) -> float:

@@ -114,13 +114,13 @@ def _choose(variables: Variables, source: str) -> Reading:
     if not square:
         shapes = {name: value for name, value in variables.items() if isinstance(value, tuple)}
         if len(shapes) == 1:
-            require_shape(*shapes.values(), source)
+            require_shape(next(iter(shapes.values())), source)
         held = f"Its shapes are {quoted(shapes, 200)}" if shapes else "It has no array of numbers"
         raise SoftspinError(f"{source} holds no 4x4 matrix. {held}. Save the gate as one.")
     if len(square) == 1:
-        return Reading(as_matrix(*square.values(), source))
+        return Reading(as_matrix(next(iter(square.values())), source))
     if parts := _parts(square):
-        return Reading(_joined(*(as_matrix(part, source) for part in parts), source))
+        return Reading(_joined(as_matrix(parts[0], source), as_matrix(parts[1], source), source))
     usual = [name for name in square if name.lower() in _USUAL_NAMES]
     if len(usual) != 1:
         raise SoftspinError(

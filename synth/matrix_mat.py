@@ -92,9 +92,10 @@ def _level_4(data: bytes) -> Variables:
 
     if 0 not in data[:4]:  # SciPy would take it for a later level
         raise ValueError("it has no MATLAB header")
-    shapes = {name: tuple(shape) for name, shape, _ in whosmat(io.BytesIO(data))}
+    stream: Any = io.BytesIO(data)
+    shapes = {name: tuple(shape) for name, shape, _ in whosmat(stream)}
     wanted = [name for name, shape in shapes.items() if math.prod(shape) == 16]
-    values: Any = loadmat(io.BytesIO(data), variable_names=wanted)
+    values: Any = loadmat(stream, variable_names=wanted)
     return {name: values[name] if shape == (4, 4) else shape for name, shape in shapes.items()}
 
 

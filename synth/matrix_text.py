@@ -5,6 +5,7 @@ only if it gives a 4x4 unitary. Text with two different readings is refused.
 """
 
 import cmath
+import itertools
 import re
 import unicodedata
 from collections.abc import Callable, Iterator
@@ -181,7 +182,7 @@ def _bracketed(text: str, groups: list[tuple[int, int]], comments: str, source: 
     edges = [0, *(edge for group in groups for edge in group), len(text)]
     around = [text[start:stop] for start, stop in zip(edges[::2], edges[1::2], strict=True)]
     factor: complex | None = 1
-    for leading, trailing in zip(around, around[1:], strict=False):
+    for leading, trailing in itertools.pairwise(around):
         before = _CONSTRUCTOR.sub("", re.split(r"[\n=:]", leading)[-1].strip(' \t"'))
         after = re.match(r'(?:, ?dtype=[\w.]+)?[ )"]*([^\n;,]*)', trailing)
         tail = after[1].strip() if after else ""

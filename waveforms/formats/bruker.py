@@ -1,0 +1,201 @@
+"""Bruker TopSpin: a JCAMP-DX shape for each spin, and a pulse program that plays both."""
+
+import re
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+
+from softspin.config.errors import SoftspinError, quoted
+from softspin.config.version import VERSION
+from softspin.synth.matrices import Ints, Matrix
+from softspin.waveforms.clock import Clock
+from softspin.waveforms.formats.base import ConsoleFormat, Job, Settings, file_per_spin
+from softspin.waveforms.formats.labels import header_text
+from softspin.waveforms.formats.rows import Line, is_heading, parse_table, read_shape_text
+from softspin.waveforms.shapes import MAX_STEPS, Shape
+
+_LARGEST_PERCENT = 101.0
+"""Bruker's own shapes reach 100.003. Far more than that is in another unit."""
+
+_PROGRAM = """\
+;{program}
+;Title: {title}
+;A gate on {nuclei[0]} (f1) and {nuclei[1]} (f2), written by softspin {version}.
+;Put each carrier (o1, o2) on its spin, in the middle of the doublet.
+
+#include <Avance.incl>
+
+"p11={length_us}u"
+"cnst1={hertz[0]:.12g}"
+"cnst2={hertz[1]:.12g}"
+"spw1=plw1*pow(4*p1*cnst1/1000000,2)"
+"spw2=plw2*pow(4*p3*cnst2/1000000,2)"
+"spoffs1=0"
+"spoffs2=0"
+
+1 ze
+2 30m
+  d1
+  (center (p11:sp1 ph1):f1 (p11:sp2 ph2):f2 )
+  go=2 ph31
+  30m mc #0 to 2 F0(zd)
+exit
+
+ph1=0
+ph2=0
+ph31=0
+
+;pl1 : f1 channel - power level of the hard pulse
+;pl2 : f2 channel - power level of the hard pulse
+;p1 : f1 channel - 90 degree hard pulse
+;p3 : f2 channel - 90 degree hard pulse
+;p11 : length of the gate
+;sp1 : f1 channel - power level at 100 percent of the shape
+;sp2 : f2 channel - power level at 100 percent of the shape
+;spnam1 : {shapes[0]}
+;spnam2 : {shapes[1]}
+;cnst1 : f1 channel - nutation frequency in Hz at 100 percent
+;cnst2 : f2 channel - nutation frequency in Hz at 100 percent
+;d1 : relaxation delay
+"""
+
+
+def _write(job: Job) -> Settings:
+    ticks, values = job.steps()
+    length_us = f"{job.record.duration_s * 1e6:.1f}"
+    shapes = [names[0] for names in job.layout.spins]
+    for index in (0, 1):
+        text = shape_text(ticks, values[:, index], _header(job, index, length_us))
+        job.path(index).write_bytes(text.encode("ascii"))
+    (program,), hertz = job.layout.others, job.full_scales_hz
+    text = _PROGRAM.format(
+        program=program,
+        title=header_text(job.title),
+        nuclei=job.nuclei,
+        version=VERSION,
+        length_us=length_us,
+        hertz=hertz,
+        shapes=shapes,
+    )
+    (job.folder / program).write_bytes(text.encode("ascii"))
+    return [
+        ("pulprog", f"{program} (copy it to lists/pp/user, and the shapes to lists/wave/user)"),
+        ("spnam1", shapes[0]),
+        ("spnam2", shapes[1]),
+        ("p1, plw1", f"your hard 90 deg pulse on {job.nuclei[0]} (f1)"),
+        ("p3, plw2", f"your hard 90 deg pulse on {job.nuclei[1]} (f2)"),
+        ("p11", f"{length_us} us; the program sets it, and works out spw1 and spw2"),
+    ]
+
+
+def _header(job: Job, index: int, length_us: str) -> dict[str, str]:
+    return {
+        "TITLE": f"{header_text(job.title)} (spin {index + 1}, {job.nuclei[index]})".lstrip(),
+        "JCAMP-DX": "5.00 Bruker JCAMP library",
+        "DATA TYPE": "Shape Data",
+        "ORIGIN": f"softspin {VERSION}",
+        "OWNER": "<softspin>",
+        "DATE": f"{job.created:%Y/%m/%d}",
+        "TIME": f"{job.created:%H:%M:%S}",
+        "$SHAPE_PARAMETERS": f"Type: softspin ; Length of Pulse [usec] {length_us} ; "
+        f"Nutation at 100 percent [Hz] {job.full_scales_hz[index]:.12g}",
+    }
+
+
+def shape_text(ticks: Ints, values: Matrix, header: dict[str, str]) -> str:
+    """A shape file that holds each value, with 1 for 100 %, for its number of points."""
+    percent, degrees = 100 * np.abs(values), np.angle(values, deg=True) % 360
+    fields = header | {
+        "MINX": _number(percent.min()),
+        "MAXX": _number(percent.max()),
+        "MINY": _number(degrees.min()),
+        "MAXY": _number(degrees.max()),
+        "$SHAPE_EXMODE": "None",
+        "$SHAPE_TOTROT": _number(90),
+        "$SHAPE_BWFAC": _number(1),
+        "$SHAPE_INTEGFAC": _number(abs(ticks @ values) / ticks.sum()),
+        "$SHAPE_MODE": "1",
+        "NPOINTS": str(ticks.sum()),
+        "XYPOINTS": "(XY..XY)",
+    }
+    rows = (
+        f"{_number(amplitude)}, {_number(phase)}\n" * count
+        for amplitude, phase, count in zip(percent, degrees, ticks.tolist(), strict=True)
+    )
+    return "".join([*(f"##{key}= {value}\n" for key, value in fields.items()), *rows, "##END=\n"])
+
+
+def _number(value: float) -> str:
+    return f"{value:.6E}".replace("E+", "E")
+
+
+def read_shape(path: Path) -> tuple[Shape]:
+    """Read a shape. Of its header only NPOINTS counts: writers disagree on all the rest."""
+    lines, stated = _data_lines(read_shape_text(path), path)
+    percent, degrees = parse_table(lines, 2, "the amplitude and the phase", str(path)).T
+    if not len(percent):
+        raise SoftspinError(f"{path} has no points. Check that it is a Bruker RF shape.")
+    if stated is not None and stated != str(len(percent)):
+        raise SoftspinError(
+            f"{path} has {len(percent):,} points, but its NPOINTS is {quoted(stated)}. "
+            "If the file was cut short, copy it again. If it was edited, correct NPOINTS."
+        )
+    if (peak := np.abs(percent).max()) > _LARGEST_PERCENT:
+        raise SoftspinError(
+            f"{path} has an amplitude of {peak:g}, and the limit is 100 %. The columns are "
+            "amplitude, then phase. If the amplitudes are in Hz, scale them to percent."
+        )
+    warnings = []
+    if percent.min() < 0:
+        warnings.append(
+            f"{path} has negative amplitudes. They are read as a phase of 180 deg more, "
+            "which TopSpin may not do."
+        )
+    values = percent / 100 * np.exp(1j * np.radians(degrees))
+    return (Shape(np.ones(len(values)), values, warnings=tuple(warnings)),)
+
+
+def _data_lines(text: str, path: Path) -> tuple[list[Line], str | None]:
+    """The lines after XYPOINTS, or all if there is no such label, and the last NPOINTS."""
+    lines: list[Line] = []
+    stated, in_table = None, not re.search(r"##[ \t]*XY[ _]?POINTS", text, re.IGNORECASE)
+    ended = False
+    for number, whole in enumerate(text.split("\n"), 1):
+        line = whole.partition("$$")[0].strip()
+        if not line.lstrip('"').startswith("#"):
+            if in_table and line and (lines or not is_heading(line)):
+                lines.append((number, line))
+            continue
+        label, _, value = line.upper().partition("=")
+        label = re.sub(r'[\s#_",;-]', "", label)
+        if label == "XYDATA":
+            raise SoftspinError(
+                f"{path} is a gradient shape or a spectrum (XYDATA). "
+                "Give an RF shape, which has an amplitude and a phase in each row (XYPOINTS)."
+            )
+        if label == "XYPOINTS" and ended:
+            raise SoftspinError(f"{path} holds more than one shape. Give each a file of its own.")
+        if label == "NPOINTS":
+            stated = value.strip(' \t",;')
+        ended |= label == "END"
+        in_table = not ended and (in_table or label == "XYPOINTS")
+    return lines, stated
+
+
+FORMAT = ConsoleFormat(
+    name="bruker",
+    # Whole tenths of a microsecond, and at least one, suit every Avance console's timing.
+    clock=Clock(
+        max_rate_hz=1e6,
+        period_step_s=Fraction(1, 10**7),
+        min_samples=16,
+        max_samples=28672,
+        name="a Bruker shape",
+    ),
+    most_points=MAX_STEPS,
+    bytes_per_sample=54,
+    layout=lambda name, quadrature: file_per_spin(name, ".shape", f"{name}.pp"),
+    write=_write,
+    read=read_shape,
+)

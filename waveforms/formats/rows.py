@@ -1,0 +1,155 @@
+"""Rows of numbers in a text file, with whatever separators and decimal marks it was saved."""
+
+import contextlib
+import io
+import itertools
+import math
+import re
+import tempfile
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from softspin.config.errors import SoftspinError, quoted
+from softspin.config.text import read_text, wide_encoding
+from softspin.synth.matrices import Floats
+from softspin.waveforms.formats.binary import StoredSamples, open_file
+from softspin.waveforms.shapes import MAX_STEPS
+
+MAX_SHAPE_BYTES = 64_000_000
+MAX_LINE_CHARACTERS = 10_000
+_BLOCK_CHARACTERS = 1 << 21
+_PLAIN = str.maketrans({"−": "-", "–": "-", '"': " ", "\x1a": " ", "\ufeff": " ", "|": ";"})
+_SEPARATOR = re.compile(r"(?:[\s;]|,(?![0-9])|(?<![0-9]),)+")
+_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
+_NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?", re.IGNORECASE)
+
+Line = tuple[int, str]
+"""A line's number and its text."""
+
+
+def read_shape_text(path: Path) -> str:
+    """The text of a shape file."""
+    text = read_text(path, MAX_SHAPE_BYTES)
+    if (count := text.count("\n")) > MAX_STEPS + 1000:
+        raise SoftspinError(
+            f"{path} has {count:,} lines, and the limit for a shape is {MAX_STEPS:,}. "
+            "Check that it is the right file."
+        )
+    return text
+
+
+def split_cells(line: str) -> list[str]:
+    """Split a row. A comma between digits is a decimal comma if something else separates."""
+    cells = [cell for cell in _SEPARATOR.split(line.translate(_PLAIN)) if cell]
+    return cells[0].split(",") if len(cells) == 1 else cells
+
+
+def is_heading(line: str) -> bool:
+    """Whether a line is a title or the columns' names, and not a row that has a flaw."""
+    cells = split_cells(line[:MAX_LINE_CHARACTERS])
+    numbers = sum(bool(_NUMBER.fullmatch(cell.replace(",", "."))) for cell in cells)
+    return bool(re.match(r'\s*"?(?!nan|inf)[^\W\d_]', line, re.I)) and 2 * numbers < len(cells)
+
+
+def parse_rows(lines: Sequence[Line], source: str) -> list[list[float]]:
+    """The finite numbers in each line. Lines with nothing but separators give empty rows."""
+    rows, doubtful, decimal_commas = [], None, False
+    for number, line in lines:
+        if len(line) > MAX_LINE_CHARACTERS:
+            raise _long_line(source, number)
+        row = []
+        for cell in split_cells(line):
+            if _THOUSANDS.fullmatch(cell):
+                doubtful = doubtful or (number, cell)
+            elif "," in cell:
+                decimal_commas = True
+            plain = cell.replace(",", ".")
+            row.append(float(plain) if _NUMBER.fullmatch(plain) else math.nan)
+            if not abs(row[-1]) < 1e30:
+                raise SoftspinError(
+                    f"{source}, line {number}: {quoted(cell)} is not a finite number. "
+                    "Write plain numbers, with one kind of separator between them."
+                )
+        if row and re.search(r"^\s*[,;]|[,;] *[,;][ ,;]*[^ ,;]", line):
+            raise SoftspinError(f"{source}, line {number}: a cell is empty. Fill it in.")
+        rows.append(row)
+    if doubtful and not decimal_commas:
+        raise SoftspinError(
+            f"{source}, line {doubtful[0]}: {doubtful[1]} is ambiguous, as the comma may mark "
+            "decimals or thousands. Write decimal points, and no thousands separators."
+        )
+    return rows
+
+
+def parse_table(lines: Sequence[Line], columns: int, meaning: str, source: str) -> Floats:
+    """Rows that all have `columns` numbers. `meaning` names them in a refusal."""
+    rows = parse_rows(lines, source)
+    for (number, line), row in zip(lines, rows, strict=True):
+        if len(row) not in (0, columns):
+            raise SoftspinError(
+                f"{source}, line {number}: {quoted(line.strip())} has {len(row)} numbers, but a "
+                f"row has {columns}: {meaning}. Do not use the comma for both decimals and columns."
+            )
+    return np.array([row for row in rows if row]).reshape(-1, columns)
+
+
+def open_lines(path: Path, stack: contextlib.ExitStack) -> IO[str]:
+    """A text file of any size and encoding. Only its ASCII characters are sure to be right."""
+    stream = open_file(path, stack)
+    encoding = wide_encoding(stream.read(400)) or "utf-8-sig"
+    stream.seek(0)
+    return stack.enter_context(io.TextIOWrapper(stream, encoding, errors="replace"))
+
+
+def header_lines(stream: IO[str]) -> Iterator[Line]:
+    """The first lines of a stream, one at a time, so that the rest stays unread."""
+    for number in range(1, 100):
+        yield number, stream.readline(MAX_LINE_CHARACTERS).strip()
+
+
+def table_blocks(
+    stream: IO[str], first_line: int, columns: int, meaning: str, source: str
+) -> Iterator[Floats]:
+    """The rest of a stream as `parse_table` reads it, a block at a time."""
+    while text := stream.read(_BLOCK_CHARACTERS):
+        rest = stream.readline(MAX_LINE_CHARACTERS)
+        lines = (text + rest).removesuffix("\n").split("\n")
+        if len(rest) == MAX_LINE_CHARACTERS:
+            raise _long_line(source, first_line + len(lines) - 1)
+        table = _plain_table(lines, columns)
+        if table is None:
+            numbered = list(zip(itertools.count(first_line), lines))
+            table = parse_table(numbered, columns, meaning, source)
+        yield table
+        first_line += len(lines)
+
+
+def spooled(blocks: Iterable[Floats], columns: int, stack: contextlib.ExitStack) -> StoredSamples:
+    """Keep parsed rows in a temporary file, so that they can be sliced without filling memory."""
+    spool = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115 the stack closes it
+    length = 0
+    for block in blocks:
+        spool.write(block.astype("<f4").tobytes())
+        length += len(block)
+    return StoredSamples(spool, "the rows", 0, length, columns, np.dtype("<f4"))
+
+
+def _plain_table(lines: list[str], columns: int) -> Floats | None:
+    """Rows as softspin writes them, read thirty times faster than by `parse_table`."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            table = np.loadtxt(lines, delimiter=",", ndmin=2, comments=None)
+    except ValueError:
+        return None
+    return table if table.shape[1] == columns and (np.abs(table) < 1e30).all() else None
+
+
+def _long_line(source: str, number: int) -> SoftspinError:
+    return SoftspinError(
+        f"{source}, line {number} is longer than the limit of {MAX_LINE_CHARACTERS:,} characters. "
+        "Check that it is the right file."
+    )
