@@ -239,7 +239,7 @@ def _check_sharing(first: Feed, second: Feed) -> None:
     if first.channels != second.channels:
         raise SoftspinError(
             f"The spins have channels {list(first.channels)} and {list(second.channels)} of "
-            f"{first.instrument}, which overlap. Give them the very same channels, or separate ones."
+            f"{first.instrument}, which overlap. Give them the same channels, or separate ones."
         )
     for key, same in (
         ("local_oscillator", first.oscillator_hz == second.oscillator_hz),

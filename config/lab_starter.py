@@ -34,6 +34,7 @@ _LAYOUTS = {
     "smw200a": _VECTOR,
     "33250a": _Layout("low-field", _ONE, ("1", "1"), "1 Vpp", "2.5 Vpp", "100 Hz", "ASRL1::INSTR"),
 }
+STARTER_MODELS = tuple(_LAYOUTS)
 
 _HEAD = """\
 # A softspin lab file. As it stands it drives simulated instruments only.

@@ -1,8 +1,8 @@
 """A link over VISA, on which every wait ends.
 
 pyvisa-py's socket writes have no time limit, and a vendor's library may block as it likes. So
-each call into VISA runs in a thread of its own, which the caller gives up on at its deadline or
-on Ctrl-C. The link is then out of step: a reply may still be coming, or the instrument may be
+each call into VISA runs in a worker thread, which the caller gives up on at its deadline or on
+Ctrl-C. The link is then out of step: a reply may still be coming, or the instrument may be
 waiting for the rest of a block. It is never cleared, as `clear()` can hang and sends nothing on a
 socket. It is opened afresh.
 """
@@ -36,7 +36,7 @@ _WORK_BYTES_PER_S = 5e6
 _PIECE_BYTES = 2**20
 _SERIAL_PIECE_BYTES = 2048
 _MAX_REPLY_BYTES = 2**20
-_MAX_PADDING_BYTES = 8 * 2**20
+_MAX_PADDING_BYTES = 2**18
 _BITS_PER_BYTE = 10  # with the start and stop bits
 _POLL_S = 0.1
 """On Windows a wait cannot be interrupted, so Ctrl-C is looked for this often."""
@@ -67,6 +67,8 @@ class VisaLink(Link):
         self.in_step = False
         self._resource: MessageBasedResource | None = None
         self._socket: socket.socket | None = None
+        self._jobs: queue.SimpleQueue[Callable[[], None] | None] | None = None  # an idle worker's
+        self._timeout_ms = 0
         self._is_serial = False
         self._backlog = 0  # bytes written since the last reply
         self._block = (0, 0)  # size and unsent bytes of a block with no reply after it
@@ -76,7 +78,7 @@ class VisaLink(Link):
         self.close()
         self.log.add(self.instrument.name, "!", f"opening {self.instrument.resource}")
         self._resource = self._bounded("opening it", self._open, self.timeout_s + 2)
-        self._backlog = 0
+        self._backlog = self._timeout_ms = 0
         self.in_step = True
 
     def recover(self, thorough: bool) -> None:
@@ -107,6 +109,9 @@ class VisaLink(Link):
         if resource:
             with contextlib.suppress(Exception):
                 self._bounded("closing it", resource.close, min(self.timeout_s, 2))
+        if self._jobs:
+            self._jobs.put(None)
+            self._jobs = None
 
     def write(self, command: str) -> None:
         with self._exchange():
@@ -258,9 +263,12 @@ class VisaLink(Link):
         resource = self._resource
         assert resource is not None
 
+        # Whole seconds, so that a serial port is seldom set up again in the middle of a block.
+        milliseconds = 1000 * (int(limit_s) + 1)
+        is_new, self._timeout_ms = milliseconds != self._timeout_ms, milliseconds
+
         def timed() -> Result:
-            # Whole seconds, so that a serial port is seldom set up again in the middle of a block.
-            if resource.timeout != (milliseconds := 1000 * (int(limit_s) + 1)):
+            if is_new:
                 resource.timeout = milliseconds
             return action(resource)
 
@@ -275,13 +283,17 @@ class VisaLink(Link):
             except BaseException as error:  # handed to the caller
                 outcomes.put(error)
 
-        threading.Thread(target=work, daemon=True).start()
+        jobs, self._jobs = self._jobs or _start_worker(), None
         deadline = time.monotonic() + limit_s
         outcome: Any = TimeoutError()
-        while (left := deadline - time.monotonic()) > 0:
-            with contextlib.suppress(queue.Empty):
-                outcome = outcomes.get(timeout=min(left, _POLL_S))
-                break
+        try:
+            jobs.put(work)
+            while not self._jobs and (left := deadline - time.monotonic()) > 0:
+                with contextlib.suppress(queue.Empty):
+                    outcome, self._jobs = outcomes.get(timeout=min(left, _POLL_S)), jobs
+        finally:
+            if not self._jobs:  # it is stuck, so it is left to end when it can
+                jobs.put(None)
         if isinstance(outcome, Exception):  # backends raise every kind, plain Exception included
             raise self._failure(what, outcome, limit_s) from outcome
         if isinstance(outcome, BaseException):
@@ -300,6 +312,18 @@ class VisaLink(Link):
         self.log.add(self.instrument.name, "!", cause)
         place = f"{self.instrument.resource} failed at {what.rstrip(', ')}"
         return self.error(f"{place}: {cause or type(error).__name__}. {remedy}")
+
+
+def _start_worker() -> queue.SimpleQueue[Callable[[], None] | None]:
+    """A thread that does the jobs put to it, up to a None. It never keeps Python from ending."""
+    jobs: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
+
+    def work() -> None:
+        while job := jobs.get():
+            job()
+
+    threading.Thread(target=work, daemon=True, name="softspin VISA").start()
+    return jobs
 
 
 def _write(data: bytes, resource: MessageBasedResource) -> None:

@@ -46,7 +46,7 @@ class Device(ABC):
         self.faults: list[Fault] = []
         self.followers: list[Device] = []
         self.n_commands = 0
-        self._n_played = 0
+        self.n_played = 0
         self._header = ""
         self._events = 0
         self._handlers: list[tuple[re.Pattern[str], Handler]] = []
@@ -72,7 +72,7 @@ class Device(ABC):
         self.handle("SYSTem:ERRor:CODE[:NEXT]?", self._error_code)
         self.handle("SYSTem:VERSion?", lambda call: "1999.0")
         self.handle("SIMulator:TRIGger", lambda call: self.external_trigger())
-        self.handle("SIMulator:PLAYed:COUNt?", lambda call: self._n_played)
+        self.handle("SIMulator:PLAYed:COUNt?", lambda call: self.n_played)
         self.handle("SIMulator:PLAYed#:RATE?", lambda call: self._last(call).sample_rate_hz)
         self.handle("SIMulator:PLAYed#:DATA?", self._played_volts)
 
@@ -146,7 +146,7 @@ class Device(ABC):
         if len(call.arguments) > 1:
             raise ScpiError(-108)
         is_default = text.upper() in ("DEF", "DEFAULT") and not isinstance(kind, Switch)
-        value = default if is_default else kind.parse(text)
+        value: Any = default if is_default else kind.parse(text)
         if isinstance(kind, Number):
             nearest = kind.nearest(value)
             if not math.isclose(nearest, value, rel_tol=1e-12):
@@ -213,7 +213,7 @@ class Device(ABC):
         self.halt([playback.channel])
         self._playing[playback.channel] = playback, time.monotonic()
         if self.is_live(playback.channel):
-            self._n_played += 1
+            self.n_played += 1
             self.played = [*self.played[1 - _KEPT_PLAYBACKS :], playback]
 
     def is_playing(self, channel: int) -> bool:

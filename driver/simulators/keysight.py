@@ -98,7 +98,11 @@ class FunctionGenerator(Device):
         """Play one burst, unless one is under way."""
         if self.is_armed(channel):
             self.start(channel, self.get("cycles", channel))
-            if channel == 1 and self.get("trigger out") and self.get("source") != "EXT":
+            drives = self.get("trigger out") and self.get("trigger channel") in (
+                None,
+                f"CH{channel}",
+            )
+            if drives and self.get("source", channel) != "EXT":
                 self.pulse_trigger_output()
 
     def external_trigger(self) -> None:

@@ -90,6 +90,7 @@ class VectorGenerator(Device):
         self.setting("power", power, Number(-145, 18), -30.0)
         self.setting("power", "[SOURce#:]POWer:POWer", Number(-145, 18), -30.0)
         self.setting("modulator", "[SOURce#:]IQ:STATe", Switch(), False)
+        self.setting("swap", "[SOURce#:]IQ:SWAP[:STATe]", Switch(), False)
         self.handle("[SOURce#:]POWer:PEP?", self._peak_power)
         self.handle("SYSTem:ERRor:STATic?", lambda call: self.no_error)
         self.handle("SYSTem:PRESet", lambda call: self.reset())
@@ -150,8 +151,10 @@ class VectorGenerator(Device):
                 length, cycles = (cycles, 1) if cycles <= length else (length, cycles / length)
         scale = self._peak_volts(wv.rms_below_db) / 32767
 
+        i, q = wv.pairs.T[::-1] if self.get("swap") else wv.pairs.T
+
         def render() -> Array:
-            volts: Array = np.tile((wv.pairs[:, 0] + 1j * wv.pairs[:, 1]) * scale, repeats)
+            volts: Array = np.tile((i + 1j * q) * scale, repeats)
             volts[:lost] = 0
             return volts
 

@@ -97,6 +97,11 @@ class Simulator:
             return list(self._device.played)
 
     @property
+    def play_count(self) -> int:
+        """How many stretches of signal the outputs have played in all."""
+        return self._device.n_played
+
+    @property
     def outputs_on(self) -> list[int]:
         """The channels whose output is switched on."""
         with self._device.lock:
@@ -192,14 +197,16 @@ class Simulator:
     def _serve_terminal(self, near: int, far: int) -> None:
         """Keeping `far` open lets clients come and go unseen, as on a real serial line."""
 
+        woken = self._woken.fileno()
+
         def receive() -> bytes:
-            if self._woken in select.select([near, self._woken], [], [])[0]:
+            if woken in select.select([near, woken], [], [])[0]:
                 raise EOFError
             return os.read(near, _RECEIVE_BYTES)
 
         def send(data: bytes) -> None:
             while data:
-                if select.select([self._woken], [near], [])[0]:
+                if select.select([woken], [near], [])[0]:
                     raise EOFError
                 data = data[os.write(near, data) :]
 
@@ -207,7 +214,7 @@ class Simulator:
             while True:
                 dead_until = time.monotonic() + self._converse(receive, send).seconds
                 while (left := dead_until - time.monotonic()) > 0:
-                    if select.select([near, self._woken], [], [], min(left, 1))[0]:
+                    if select.select([near, woken], [], [], min(left, 1))[0]:
                         receive()
         os.close(near)
         os.close(far)

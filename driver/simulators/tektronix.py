@@ -54,15 +54,18 @@ class Awg(Device):
             rates, volts, modes = Number(298, 5e9), Number(0.025, 0.75), " GATed"
             offset = "[SOURce#:]VOLTage[:LEVel][:IMMediate]:OFFSet"
             self.setting("offset", offset, Number(-2, 2), 0.0)
+            self.setting("path", "OUTPut#:PATH", Choice("DCHB ACDirect"), "DCHB")
             self.setting("carrier", "[SOURce#:]CFRequency", Number(0, 5e9), 0.0)
             self.setting("interpolation", "[SOURce:]IQIMode", Choice("I2X I4X"), "I2X")
         else:
             rates, volts, modes = Number(1490, 25e9), Number(0.25, 0.5), ""
+            self.setting("path", "OUTPut#:PATH", Choice("DIRect"), "DIR")
         bits = Number(self._bits - len(self._marker_bits), self._bits, whole=True)
         run_modes = Choice("CONTinuous TRIGgered TCONtinuous" + modes)
         inputs = Choice("ATRigger BTRigger ITRigger")
         self.setting("mode", "INSTrument:MODE", Choice("AWG FGEN"), "AWG")
         self.setting("rate", "CLOCk:SRATe", rates, rates.high)
+        self.setting("jitter", "CLOCk:JITTer", Switch(), False)
         self.setting("clock", "CLOCk:SOURce", Choice("INTernal EFIXed EVARiable EXTernal"), "INT")
         self.setting("vpp", "[SOURce#:]VOLTage[:LEVel][:IMMediate][:AMPLitude]", volts, 0.5)
         self.setting("bits", "[SOURce#:]DAC:RESolution", bits, self._bits)

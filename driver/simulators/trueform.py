@@ -44,6 +44,7 @@ class Trueform(FunctionGenerator):
         self._memory: dict[int, dict[str, Array | list[Step]]] = {}
         self._waiting_at: dict[int, int | None] = {}
         self._pairs: set[str] = set()  # waveforms that were uploaded to both channels at once
+        self._started: set[int] = set()  # channels whose next wait for a trigger is an event
         for channel in self.channels:
             self._clear(channel)
         functions = "SINusoid SQUare TRIangle RAMP PULSe PRBS NOISe ARBitrary DC"
@@ -56,6 +57,8 @@ class Trueform(FunctionGenerator):
         self.setting("filter", arb + ":FILTer", Choice("NORMal STEP OFF"), "STEP", self._cap_rate)
         self.setting("advance", arb + ":ADVance", Choice("TRIGger SRATe"), "SRAT")
         self.setting("pair order", "[SOURce#:]DATA:ARBitrary2:FORMat", Choice("AABB ABAB"), "ABAB")
+        self.setting("trigger channel", "OUTPut:TRIGger:SOURce", Choice("CH1 CH2"), "CH1")
+        self.setting("sync channel", "OUTPut:SYNC:SOURce", Choice("CH1 CH2"), "CH1")
         self.setting("continuous", "INITiate#:CONTinuous", Switch(), True)
         self.handle("INITiate#[:IMMediate]", lambda call: self.put("once", True, call.channel))
         self.handle("ABORt", lambda call: self.halt(self.channels))
@@ -71,6 +74,7 @@ class Trueform(FunctionGenerator):
         self.handle("[SOURce#:]DATA:VOLatile:FREE?", lambda call: self._free(call.channel))
         self.handle("[SOURce#:]DATA:VOLatile:CATalog?", self._catalogue)
         self.handle("STATus:OPERation:CONDition?", self._condition)
+        self.handle("STATus:OPERation[:EVENt]?", self._rearmed)
 
     def codes(self, channel: int, name: str | None) -> Array:
         stored = self._find(channel, name or self._selected(channel))
@@ -92,6 +96,7 @@ class Trueform(FunctionGenerator):
 
     def start(self, channel: int, cycles: float) -> None:
         self.put("once", False, channel)
+        self._started.add(channel)
         rate = self.get("rate", channel)
         if self._sequence(channel):
             self._step(channel, triggered=True)
@@ -201,3 +206,8 @@ class Trueform(FunctionGenerator):
 
     def _condition(self, call: Call) -> int:
         return sum(16 << channel for channel in self.channels if self.is_armed(channel))
+
+    def _rearmed(self, call: Call) -> int:
+        rearmed = {channel for channel in self._started if self.is_armed(channel)}
+        self._started -= rearmed
+        return sum(16 << channel for channel in rearmed)
