@@ -66,7 +66,7 @@ def race(
     counts = [max(2, math.ceil(count * share)) for count, _ in _ROUNDS]
     totals = np.full(counts[0], total or _typical_time(layout, target, rules))
     if total is None:
-        totals *= np.exp(random.uniform(-0.6, 0.45, len(totals)))
+        totals *= np.exp(random.uniform(-0.55, 0.45, len(totals)))
     starts, goal = random_starts(layout, rules, totals, random), as_rotation(target)
     task = "Searching, " + ("one spin at a time" if len(layout.spins) == 1 else "both spins")
     heat_size = max(2, _HEAT_SEGMENTS // len(layout.axes))
@@ -92,6 +92,9 @@ def rerun(starts: Starts, target: Matrix, rules: Rules, total: float) -> Starts:
 
 def _typical_time(layout: Layout, target: Matrix, rules: Rules) -> float:
     """The speed limit, and time for the rotations that a general gate needs."""
-    turns = 1 / layout.ratios(rules)[..., 0]
-    rotations = 10 * turns.mean() if len(turns) == 1 else 6 * turns.max()
+    radians = 1 / layout.ratios(rules)
+    if len(radians) == 2:
+        rotations = 6 * radians.max()
+    else:
+        rotations = 5 * len(np.unique(layout.spins)) * radians.mean()
     return float(speed_limit_s(target, rules.j_hz) / time_unit_s(rules) + rotations)

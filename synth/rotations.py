@@ -20,6 +20,8 @@ _AXES = np.array(
 )
 _ROWS, _COLUMNS = np.triu_indices(6, 1)
 _EYE = np.eye(6)
+NONLOCAL = (_ROWS < 3) & (_COLUMNS >= 3)
+"""Which of the 15 angles turn the axes of one spin into those of the other."""
 
 
 def as_rotation(unitary: Matrix) -> Floats:

@@ -45,7 +45,7 @@ def load_schedule(path: str | os.PathLike[str]) -> Schedule:
 
 
 def find_schedule(path: Path) -> Schedule | None:
-    """The schedule in a file of any name, or None if there is no file or it holds something else."""
+    """The schedule in a file of any name, or None if there is no such file or schedule."""
     if not os.path.isfile(path):  # noqa: PTH113 never raises, even for a name that is too long
         return None
     try:

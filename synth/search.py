@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from softspin.synth.matrices import Floats, Ints
 from softspin.synth.pulses import Pulses, Rules
-from softspin.synth.rotations import chain, miss, segment_maps
+from softspin.synth.rotations import NONLOCAL, chain, miss, segment_maps
 
 Singles = NDArray[Any]
 _SIDES = np.array([1, -1], np.float32).reshape(2, 1, 1, 1)
@@ -85,11 +85,21 @@ def time_unit_s(rules: Rules) -> float:
 def random_starts(
     layout: Layout, rules: Rules, totals: Floats, random: np.random.Generator
 ) -> Starts:
-    """One start for each total time, with flips of up to about a radian."""
-    times = random.uniform(0.3, 1, (len(layout.axes), len(totals)))
+    """One start for each total time.
+
+    Each favours some axes and signs by its own amount, from pure noise to a nearly steady drive:
+    many good solutions decouple one spin that way.
+    """
+    count, batch = len(layout.axes), len(totals)
+    steadiness = random.uniform(-1, 2, batch).clip(0)
+    controls = 2 * layout.spins + np.take_along_axis(layout.axes.T, layout.spins, axis=0)
+    favour = (steadiness * random.normal(size=(4, batch)))[controls].sum(axis=0)
+    times = random.uniform(0.3, 1, (count, batch)) * np.exp(favour.clip(-5, 5))
     times *= totals / times.sum(axis=0)
+    bias = (steadiness * random.uniform(-1, 1, (4, batch)))[controls]
     largest = np.minimum(0.5 * times, 1.5 / layout.ratios(rules))
-    return Starts(layout, times, random.uniform(-1, 1, largest.shape) * largest)
+    areas = (random.uniform(-1, 1, largest.shape) + 2 * bias) * largest
+    return Starts(layout, times, areas.clip(-0.9 * times, 0.9 * times))
 
 
 def descend(
@@ -114,9 +124,12 @@ def descend(
     # The constraints' curvature is left out. A penalty on the step stands in for it, and grows
     # when two steps in a row point against each other.
     stiffness = np.full(len(starts), 0.3, np.float32)
+    # In a short gate the coupling turns by little, so time and what it does count for more.
+    unit = np.minimum(t.sum(axis=0), 1)
+    emphasis = np.where(NONLOCAL, 1 / unit[:, None], 1)
     last: Singles = np.zeros((1 + len(y), *t.shape), np.float32)
     for barrier in barriers.tolist():
-        residual, size, columns = _linearise(t, y, ratios, layout, goal, rules, total)
+        residual, size, columns = _linearise(t, y, ratios, layout, goal, rules, total, emphasis)
         time = t.sum(axis=0)
         # A start that is far from the gate keeps a strong barrier, or it would shrink to nothing.
         mu = np.maximum(barrier, np.minimum(0.3 * size * size, 1.5)) * time / (2 * y[..., 0].size)
@@ -126,7 +139,7 @@ def descend(
         by_time, by_area = -push.sum(axis=(0, 1)), push[0] - push[1]
         # Each term of the Hessian is weight·(dy − slope·dt)².
         terms: list[tuple[Singles, Any]] = [(z[0] / slack[0], 1), (z[1] / slack[1], -1)]
-        terms.append((stiffness * ratios * ratios, 0))
+        terms.append((stiffness * unit * ratios * ratios, 0))
         if total is None:
             cost, scale = time, np.ones_like(time)
             by_time += 1
@@ -137,8 +150,10 @@ def descend(
             by_time -= (weight * level * level).sum(axis=0)
             by_area += 2 * weight * level
             terms.append((2 * weight / t, level))
-        dt, dy, multipliers = _newton_step(columns, residual, by_time, by_area, terms, stiffness)
-        step = np.concatenate([dt[None], ratios * dy])
+        dt, dy, multipliers = _newton_step(
+            columns, residual, by_time, by_area, terms, stiffness / unit
+        )
+        step = np.concatenate([dt[None] / unit, ratios * dy])
         shrink = (dt - _SIDES * dy) / slack
         reach = np.maximum(
             -shrink.min(axis=(0, 1, 2)) / _TO_BOUNDARY,
@@ -151,7 +166,7 @@ def descend(
         opposed = (step * last).sum(axis=(0, 1)) < 0
         stiffness = np.where(opposed, stiffness * 1.7, stiffness / 1.2).clip(1e-4, 1e3)
         last = step
-    price = np.linalg.norm(multipliers, axis=1) + 1
+    price = np.linalg.norm(multipliers, axis=1) + unit
     scores = np.nan_to_num(cost + price * size / scale, nan=np.inf).astype(float)
     order = np.argsort(scores, kind="stable")
     return replace(starts, times=t, areas=y).select(order), scores[order]
@@ -165,6 +180,7 @@ def _linearise(
     goal: Singles,
     rules: Rules,
     total: float | None,
+    emphasis: Singles,
 ) -> tuple[Singles, Singles, Singles]:
     """The constraints (B, C), the size of the miss, and the slopes for t and y (1 + M, K, B, C)."""
     sign, rows = math.copysign(1, rules.j_hz), np.arange(len(t))
@@ -175,6 +191,10 @@ def _linearise(
     columns = slopes[rows, :, np.vstack([0 * rows, 1 + layout.spins])]
     columns[0] *= sign
     columns[1:] *= ratios[..., None]
+    if emphasis.max() > 1:
+        columns *= emphasis
+        residual *= emphasis
+        size = np.maximum(size, np.linalg.norm(residual, axis=1))
     if total is not None:
         late = t.sum(axis=0) - np.float32(total)
         residual, size = np.column_stack([residual, late]), np.hypot(size, late)

@@ -1,6 +1,7 @@
-"""Method `short`: the shortest exact schedule that a search finds, or the gentlest in a set time."""
+"""Method `short`: the shortest exact schedule found, or the gentlest in a set time."""
 
 import contextlib
+import itertools
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -122,7 +123,7 @@ def _in_lab(goal: Goal, rules: Rules, effort: Effort, shortest: Found) -> Found:
         serial = replace(rules, simultaneous=False)
         best = _in_lab(goal, serial, effort, _shortest(goal.target, serial, effort))
     least_s = shortest.pulses.duration_s
-    for low, high in zip(_LAB_STRETCHES, _LAB_STRETCHES[1:], strict=False):
+    for low, high in itertools.pairwise(_LAB_STRETCHES):
         total_s = min(
             round_durations(least_s * (1 + low), least_s * (1 + high)),
             key=lambda each_s: goal.turns_between(Fraction(0), Fraction(each_s)),

@@ -71,7 +71,7 @@ def _without_slivers(pulses: Pulses, rules: Rules, cut_rad: float) -> Pulses:
 
 
 def mean_rules(rules: Rules) -> Rules:
-    """The bounds for a search that ignores `max_flip`, leaving room for the breaks that it needs."""
+    """The bounds for a search that ignores `max_flip` but leaves room for its breaks."""
     first, second = (bound_hz * _duty(rules) for bound_hz in rules.max_rf_hz)
     return replace(rules, max_rf_hz=(first, second), max_flip_rad=math.inf)
 
