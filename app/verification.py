@@ -59,16 +59,20 @@ class Verification:
 
     def to_dict(self) -> dict[str, Any]:
         """What `softspin verify --json` prints."""
-        content = {
-            key: {"re": value.real.tolist(), "im": value.imag.tolist()}
-            if isinstance(value, np.ndarray)
-            else list(value)
-            if isinstance(value, tuple)
-            else value
-            for key, value in vars(self).items()
-            if key != "system"
+        return {
+            "source": self.source,
+            "j_hz": self.system.j_hz,
+            "frame": self.frame,
+            "duration_s": self.duration_s,
+            "unitary": _parts(self.unitary),
+            "target": None if self.target is None else _parts(self.target),
+            "infidelity": self.infidelity,
+            "fidelity": self.fidelity,
+            "nearest_gate": self.nearest_gate,
+            "nearest_infidelity": self.nearest_infidelity,
+            "notes": list(self.notes),
+            "warnings": list(self.warnings),
         }
-        return content | {"fidelity": self.fidelity, "j_hz": self.system.j_hz}
 
 
 def verify(
@@ -120,9 +124,8 @@ def verify(
         try:
             found = play_files(_paths(source), given, progress)
         except OSError as error:
-            raise SoftspinError(
-                f"Cannot read {error.filename or source}: {error.strerror or error}. Check the path."
-            ) from error
+            cause = f"{error.filename or source}: {error.strerror or error}"
+            raise SoftspinError(f"Cannot read {cause}. Check the path.") from error
     unitary = found.played.unitary
     if not np.abs(unitary.conj().T @ unitary - np.eye(4)).max() < 1e-6:
         raise SoftspinError("The samples are too large to multiply out. Check the full scale.")
@@ -141,6 +144,10 @@ def verify(
         found.notes + (asked.notes if asked else ()),
         found.played.warnings,
     )
+
+
+def _parts(matrix: Matrix) -> dict[str, Any]:
+    return {"re": matrix.real.tolist(), "im": matrix.imag.tolist()}
 
 
 def _duration(value: object) -> float:

@@ -44,7 +44,7 @@ def split_quantity(value: object, field: str, example: str) -> tuple[Decimal, st
         example: A valid value, for the remedy.
     """
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        size: Any = abs(value)
+        size: Any = abs(value) if isinstance(value, int) else abs(float(value))
         if not size < 1e300:
             raise SoftspinError(f"{field} is {value}, but must be finite, such as {example}.")
         return Decimal(repr(float(value))), ""

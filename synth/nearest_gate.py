@@ -13,15 +13,19 @@ _FAMILIES = (
     "rzz",
 )
 _ROUND_DEG = 15
-_PLAINER = 1.5
+_PLAINER = 4
 """A name with no angle or a round one is preferred unless it fits this many times worse."""
+_MOST_LOST = 0.005
+"""Or unless it gives up this much fidelity."""
+_RESOLUTION = 1e-7
+"""A 16-bit record may miss its gate by this infidelity."""
 
 
 def nearest_gate(unitary: Matrix) -> tuple[str, float]:
     """A name that `parse_gate` reads, and the unitary's infidelity against that gate."""
     angles = {family: _best_angle_deg(family, unitary) for family in _FAMILIES}
     groups = (
-        GATE_NAMES,
+        [name for name in GATE_NAMES if not name.startswith("sx")],  # NMR calls it rx(90deg)
         [f"{name}({round(deg / _ROUND_DEG) * _ROUND_DEG}deg)" for name, deg in angles.items()],
         [f"{name}({deg:.5g}deg)" for name, deg in angles.items()],
     )
@@ -30,7 +34,7 @@ def nearest_gate(unitary: Matrix) -> tuple[str, float]:
         for group in groups
     ]
     least = min(value for _, value in best)
-    close = least + min((_PLAINER - 1) * least, 0.01) + 1e-12
+    close = least + min((_PLAINER - 1) * least, _MOST_LOST) + _RESOLUTION
     return next(each for each in best if each[1] <= close)
 
 

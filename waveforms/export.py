@@ -32,7 +32,7 @@ NAME_PATTERN = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,39}")
 _BYTES_PER_SEGMENT = 700
 """Its line in the manifest, and its rows in a format that stores steps."""
 _HEADER_BYTES = 100_000
-_FASTER = (2, 5, 20)
+_FASTER = (2, 5, 20, 100)
 _MOST_TRIAL_SAMPLES = 20_000_000
 
 

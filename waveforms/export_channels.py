@@ -56,6 +56,12 @@ def export_channels(
         raise SoftspinError(
             f"{kind.name} files hold I and Q, not direct RF. Choose from: {', '.join(able)}."
         )
+    if 2 * (highest_hz := max(map(abs, carriers))) >= kind.clock.max_rate_hz:
+        raise SoftspinError(
+            f"A carrier of {format_frequency(highest_hz, 7)} would alias: {kind.clock.name} goes "
+            f"up to a sample rate of {format_frequency(kind.clock.max_rate_hz)}. Use a carrier "
+            "below half of that with a local oscillator, or another format."
+        )
     senses = [1 if console else larmor_sign(spin.nucleus) for spin in system.spins]
     if phase_sense is not None:
         senses = list(parse_phase_senses(phase_sense))
