@@ -173,7 +173,7 @@ def error_budget(
     rise_s = _size(parse_time(rise_time_s, "rise_time"), "rise_time", 1, "1us")
     sizes = ErrorSizes(rf, offsets, j_hz, rise_s, _bits(dac_bits))
     rate_hz = None if sample_rate_hz is None else parse_sample_rate(sample_rate_hz, "sample_rate")
-    rows = []
+    rows: list[BudgetRow] = []
     for cause, work in _jobs(schedule, sizes, rate_hz).items():
         progress(_LABELS[cause], len(rows), len(_LABELS))
         try:

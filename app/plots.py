@@ -80,10 +80,13 @@ def draw(
     """The figure, under a heading that starts with `name`."""
     from matplotlib.figure import Figure
 
+    from softspin.budget import error_box
     from softspin.plots_fidelity import draw_fidelity
     from softspin.plots_pulses import draw_pulses
     from softspin.plots_spectrum import draw_spectra
 
+    boxed = schedule.robustness or rf_error is not None or offset_hz is not None
+    rf, offset = map(max, error_box(schedule, rf_error, offset_hz)) if boxed else (0.0, 0.0)
     figure = Figure(figsize=_SIZES_INCHES[picture], dpi=_DOTS_PER_INCH, layout="constrained")
     figure.suptitle(_heading(schedule, name), parse_math=False, fontweight="bold", wrap=True)
     if picture == "all":
@@ -95,7 +98,7 @@ def draw(
     if "pulses" in panels:
         draw_pulses(panels["pulses"], schedule)
     if "fidelity" in panels:
-        draw_fidelity(panels["fidelity"], schedule, rf_error, offset_hz, progress)
+        draw_fidelity(panels["fidelity"], schedule, rf, offset, progress)
     if "spectrum" in panels:
         draw_spectra(panels["spectrum"], schedule)
     return figure

@@ -7,7 +7,6 @@ from matplotlib import colormaps
 from matplotlib.figure import SubFigure
 from matplotlib.patches import Rectangle
 
-from softspin.budget import error_box
 from softspin.config.progress import Progress, no_progress
 from softspin.synth.imperfections import distinct_segments, error_infidelities
 from softspin.synth.matrices import Floats
@@ -43,14 +42,12 @@ def fidelity_map(
 
 
 def draw_fidelity(
-    panel: SubFigure, schedule: Schedule, rf_error: object, offset_hz: object, progress: Progress
+    panel: SubFigure, schedule: Schedule, rf_error: float, offset_hz: float, progress: Progress
 ) -> None:
     """Draw one band of colour for each nine in the fidelity, and the box of errors if any."""
-    boxed = schedule.robustness or rf_error is not None or offset_hz is not None
-    rf, offset = map(max, error_box(schedule, rf_error, offset_hz)) if boxed else (0.0, 0.0)
     widest_hz = min(_OFFSET_SPAN_HZ, _OFFSET_SPAN_TURNS / max(schedule.duration_s, 1e-9))
     rf_errors, offsets_hz, losses = fidelity_map(
-        schedule, 2 * rf or _RF_SPAN, 2 * offset or widest_hz, progress
+        schedule, 2 * rf_error or _RF_SPAN, 2 * offset_hz or widest_hz, progress
     )
     axes = panel.subplots()
     # The root of the infidelity grows evenly with an error, so it interpolates well.
@@ -67,10 +64,10 @@ def draw_fidelity(
     if roomy:
         lines = axes.contour(*surface, roomy, colors="white", linewidths=0.6)
         axes.clabel(lines, fmt=dict(zip(levels, names, strict=True)), fontsize="small")
-    if boxed:
-        label = f"±{100 * rf:g} %, ±{offset:g} Hz"
-        corner = -100 * rf, -offset
-        box = Rectangle(corner, 200 * rf, 2 * offset, fill=False, ec="red", lw=1.5, label=label)
+    if rf_error or offset_hz:
+        label = f"±{100 * rf_error:g} %, ±{offset_hz:g} Hz"
+        corner = -100 * rf_error, -offset_hz
+        box = Rectangle(corner, 200 * rf_error, 2 * offset_hz, fill=False, ec="red", label=label)
         axes.legend(handles=[axes.add_patch(box)], loc="upper right", fontsize="small")
     axes.set_title("Same errors on both spins", fontsize="medium")
     axes.set_xlabel("RF error (%)")

@@ -1,6 +1,6 @@
 """Cheap estimates of what a real sample does to a gate, and the warnings that they raise.
 
-Each estimate is an upper bound, so no warning is missed. That of relaxation is also tight. That of
+Near 1 % each is an upper bound, so no warning is missed. That of relaxation is also tight. That of
 crosstalk is not, as pulses refocus much of it, so where it exceeds 1 % the true figure decides.
 """
 

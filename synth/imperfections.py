@@ -67,7 +67,7 @@ def error_infidelities(
         count = max(1, _MATRICES // len(block))
         for start in range(0, len(gates), count):
             cases = slice(start, start + count)
-            fields_hz = distinct[:, None, 1:] * (1 + rf_errors[cases])
+            fields_hz = (distinct[:, None, 1:] * (1 + rf_errors[cases])).astype(complex)
             levels, vectors = np.linalg.eigh(hamiltonians(fields_hz, j_hz, offsets_hz[cases]).real)
             turns = np.exp(-1j * levels * distinct[:, :1, None])
             steps = (vectors * turns[..., None, :]) @ vectors.swapaxes(-1, -2)

@@ -21,7 +21,7 @@ from softspin.config.progress import Progress, no_progress
 from softspin.config.system import SpinSystem
 from softspin.synth.dynamics import ordered_product, propagate
 from softspin.synth.imperfections import distinct_segments, with_phases
-from softspin.synth.matrices import Floats, Matrix, Z, infidelity, kron, on_spin
+from softspin.synth.matrices import Floats, Ints, Matrix, Z, infidelity, kron, on_spin
 from softspin.synth.pulses import MAX_SEGMENTS, Pulses
 
 _FIRST_STEP_CARRIER_RAD = 0.2
@@ -31,7 +31,7 @@ _LAST_HARMONIC = 1e-5
 """A grid is fine enough when its highest harmonic is below this. The next is far smaller."""
 _MOST_HARMONICS = 64
 _MOST_TURNS = 2.0
-"""Where the fields rival a frequency, the harmonics grow with the turns. Longer segments are cut."""
+"""Where fields rival a frequency, the harmonics grow with the turns. Longer segments are cut."""
 _BLOCK = 8192
 _POINTS = 4096
 """Grid points that advance together. More would leave the processor's cache."""
@@ -62,7 +62,7 @@ def stray_ratio(system: SpinSystem) -> float:
 def effects_infidelity(
     pulses: Pulses, system: SpinSystem, effects: Effects, progress: Progress = no_progress
 ) -> float:
-    """The infidelity of the gate with `effects` against the one without. It holds in both frames."""
+    """The infidelity of the gate with `effects` against the one without, in either frame."""
     real = effects_unitary(pulses, system, effects, progress)
     return min(1.0, infidelity(propagate(pulses, system.j_hz), real))
 
@@ -158,7 +158,7 @@ def _steps(pulses: Pulses, starts_s: Floats, model: _Model) -> Matrix:
     return with_phases(steps, phases_rad)
 
 
-def _doubled(segments: Floats, model: _Model, shape: tuple[int, ...]) -> tuple[Matrix, Matrix]:
+def _doubled(segments: Floats, model: _Model, shape: tuple[int, ...]) -> tuple[Matrix, Ints]:
     """U − 1 on the grid for rows of (duration, |ν1|, |ν2|), and which axes proved too coarse.
 
     Leaving out the 1 keeps the precision of a step that differs from it by 1e-9.
@@ -183,11 +183,11 @@ def _doubled(segments: Floats, model: _Model, shape: tuple[int, ...]) -> tuple[M
         step_s = 2 * step_s
         if (coarse := _last_harmonics(change) > _LAST_HARMONIC).any():
             break
-    return change, coarse
+    return change, coarse.astype(np.int64)
 
 
 def _angles(count: int) -> Floats:
-    return np.arange(count) * (math.tau / count)
+    return np.arange(count, dtype=float) * (math.tau / count)
 
 
 def _advance(model: _Model, times_s: Floats) -> Floats:

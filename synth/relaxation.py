@@ -10,8 +10,8 @@ import numpy as np
 
 from softspin.config.system import SpinSystem
 from softspin.synth.dynamics import hamiltonians, ordered_product, propagate
-from softspin.synth.imperfections import distinct_segments, with_phases
-from softspin.synth.matrices import I2, Floats, Matrix, X, Y, Z, kron
+from softspin.synth.imperfections import distinct_segments
+from softspin.synth.matrices import I2, Floats, Matrix, X, Y, Z, kron, rotation
 from softspin.synth.pulses import Pulses
 
 _BLOCK = 2048
@@ -35,17 +35,15 @@ def relaxation_infidelity(pulses: Pulses, system: SpinSystem) -> float:
     decay = np.diag(np.add.outer(first, second).ravel())
     coupling = _commutator(hamiltonians(np.zeros(2, complex), system.j_hz))
     drives = np.array([_commutator(each) for each in hamiltonians(np.eye(2, dtype=complex), 0)])
-    quarters_rad = np.pi / 2 * np.array([(a, b) for a in range(4) for b in range(4)])
-    turns = np.array(
-        [_conjugation(np.diag(each[:, 0])) for each in with_phases(np.ones((4, 4)), quarters_rad)]
-    )
+    quarters = [rotation(Z, count * math.pi / 2) for count in range(4)]
+    turns = np.array([[_conjugation(kron(one, two)) for two in quarters] for one in quarters])
     process = np.eye(16)
     for start in range(0, len(pulses), _BLOCK):
         block = pulses.select(slice(start, start + _BLOCK))
         distinct, kinds = distinct_segments(block)
         generators = coupling - decay + np.tensordot(distinct[:, 1:], drives, axes=1)
         steps = expm(generators * distinct[:, :1, None])[kinds]
-        turn = turns[(block.axes + 2 * (block.amplitudes_hz < 0)) @ (4, 1)]
+        turn = turns[tuple((block.axes + 2 * (block.amplitudes_hz < 0)).T)]
         process = ordered_product(turn @ steps @ turn.swapaxes(1, 2)).real @ process
     ideal = _conjugation(propagate(pulses, system.j_hz))
     return max(0.0, 1 - float(np.vdot(ideal, process)) / 16)

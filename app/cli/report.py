@@ -48,7 +48,7 @@ def report(
             progress=progress,
         )
     if as_json:
-        print_json({"duration_s": schedule.duration_s, **budget.to_dict()})
+        print_json(budget.to_dict())
     else:
         print_rows(schedule_rows(schedule))
         print(f"\n{budget}")

@@ -1,0 +1,34 @@
+import math
+
+import numpy as np
+import pytest
+from bench_reference import lindblad_infidelity, pair, random_pulses, schedule_of
+
+from softspin.synth import relaxation
+from softspin.synth.pulses import DELAY, X1, Pulses
+from softspin.synth.relaxation import relaxation_infidelity
+
+
+@pytest.mark.parametrize("simultaneous", [False, True])
+@pytest.mark.parametrize(
+    "times_s",
+    [((0.05, 0.01), (0.02, 0.04)), ((None, 0.02), (0.03, None)), ((None, None), (4.0, 0.3))],
+)
+def test_agrees_with_mesolve(times_s, simultaneous, monkeypatch):
+    monkeypatch.setattr(relaxation, "_BLOCK", 5)
+    system = pair(-93, ("1H", -6e8, *times_s[0]), ("15N", 6e7, *times_s[1]))
+    pulses = random_pulses(3, 4, 500, 1e-3, simultaneous).select(np.arange(8) % 4)
+    expected = lindblad_infidelity(schedule_of(pulses, system).to_dict())
+    assert relaxation_infidelity(pulses, system) == pytest.approx(expected, rel=1e-7)
+
+
+def test_a_delay_by_hand():
+    # Dephasing commutes with the coupling, and leaves each spin (1 + exp(−t/T2))/2.
+    system = pair(215, ("1H", -5e8, None, 0.1), ("13C", -1.25e8, None, 0.05))
+    found = relaxation_infidelity(Pulses.from_rows([(0.1, DELAY, 0.0)]), system)
+    assert found == pytest.approx(1 - (1 + math.exp(-1)) * (1 + math.exp(-2)) / 4)
+
+
+def test_nothing_is_left_after_a_long_time():
+    system = pair(215, ("1H", -5e8, 0.2, 0.1), ("13C", -1.25e8, 0.1, 0.05))
+    assert relaxation_infidelity(Pulses.from_rows([(100.0, X1, 50.0)]), system) == 15 / 16

@@ -1,0 +1,92 @@
+import math
+
+import numpy as np
+import pytest
+from bench_reference import X, Y, Z, pair
+
+import softspin
+from softspin.synth.dynamics import propagate_fields
+from softspin.synth.gates import parse_gate
+from softspin.synth.spectrum import Line, absorption, doublet
+
+from reference import ZZ, qutip, random_gate
+
+CHLOROFORM = softspin.load_system("chloroform")
+
+
+def left_and_right(system, gate, spin):
+    lines = sorted(doublet(system, gate, spin), key=lambda line: -line.offset_hz)
+    return [line.amplitude for line in lines]
+
+
+def test_cnot_inverts_one_line_of_the_target():
+    cnot, ratio = parse_gate("cnot"), 125.7005 / 499.8672
+    assert doublet(CHLOROFORM, cnot, 2) == (
+        Line(0, -107.55, pytest.approx(1)),
+        Line(1, 107.55, pytest.approx(-1)),
+    )
+    assert left_and_right(CHLOROFORM, cnot, 1) == pytest.approx([1 - ratio, 1 + ratio])
+
+
+def test_swap_hands_over_the_polarisation_with_its_sign():
+    amide = softspin.load_system("amide")
+    assert left_and_right(amide, parse_gate("swap"), 2) == pytest.approx([-600 / 60.8] * 2)
+
+
+@pytest.mark.parametrize("spin", [1, 2])
+@pytest.mark.parametrize(
+    "system", [pair(215, ("1H", -3000), ("13C", -750)), pair(-93, ("1H", -3000), ("15N", 700))]
+)
+def test_agrees_with_the_transform_of_a_lab_frame_fid(system, spin):
+    """One coil records a real voltage, so its spectrum has positive frequencies alone."""
+    larmor_hz = {k: each.larmor_hz for k, each in enumerate(system.spins, 1)}
+    hamiltonian = math.pi * (larmor_hz[1] * Z[1] + larmor_hz[2] * Z[2] + system.j_hz / 2 * ZZ)
+    thermal = (-1e-9 * (hamiltonian - math.pi * system.j_hz / 2 * ZZ)).expm().unit()
+    thermal = 1e6 * (thermal - qutip.qeye([2, 2]) / 4)
+    read = (-1j * math.pi / 4 * Y[spin]).expm()
+    width_hz, times_s = 20.0, np.arange(2000) / 10e3
+    offsets_hz = np.linspace(-1, 1, 41) * system.j_hz
+    kernel = np.exp(-2j * np.pi * np.outer(abs(larmor_hz[spin]) + offsets_hz, times_s))
+    kernel[:, 0] /= 2
+    gate = random_gate(spin)
+    spectra = []
+    for played in (np.eye(4), gate):
+        sequence = read * qutip.Qobj(played, dims=[[2, 2], [2, 2]])
+        state = sequence * thermal * sequence.dag()
+        jumps = [math.sqrt(math.pi * width_hz / 2) * Z[spin]]
+        options = {"method": "diag", "normalize_output": False}
+        fid = qutip.mesolve(hamiltonian, state, times_s, jumps, e_ops=[X[spin]], options=options)
+        spectra.append((kernel @ fid.expect[0]).real)
+    before, after = (
+        absorption(doublet(system, played, spin), offsets_hz, width_hz)
+        for played in (np.eye(4), gate)
+    )
+    scale = before[10] / spectra[0][10]
+    assert scale * spectra[0] == pytest.approx(before, abs=0.01)
+    assert scale * spectra[1] == pytest.approx(after, abs=0.01 * np.abs(after).max() + 0.01)
+
+
+@pytest.mark.parametrize("name", ["chloroform", "amide"])
+@pytest.mark.parametrize("senses", [(1, 1), (1, -1), (-1, 1), (-1, -1)])
+@pytest.mark.parametrize(("gate", "target"), [("cnot", 2), ("h1; h2; cnot; h1; h2", 1)])
+@pytest.mark.parametrize("j_sign", [1, -1])
+def test_the_inverted_line_tells_the_phase_sense_of_its_own_channel(
+    name, senses, gate, target, j_sign
+):
+    """The check in docs/guide.md: neither the other channel nor the sign of J may confuse it."""
+    believed = softspin.load_system(name, max_rf_hz=10e3)
+    real = softspin.SpinSystem(j_sign * believed.j_hz, believed.spins)
+    schedule = softspin.synthesize(gate, believed, method="compact")
+    fields_hz = schedule.pulses.fields_hz
+    played = propagate_fields(
+        schedule.pulses.durations_s, fields_hz.real + 1j * fields_hz.imag * senses, real.j_hz
+    )
+    drawn = left_and_right(believed, schedule.unitary(), target)
+    assert left_and_right(real, played, target) == pytest.approx(
+        drawn[:: senses[target - 1]], abs=0.2
+    )
+
+
+def test_heights_are_short_and_never_minus_zero():
+    heights = [Line(0, 0, amplitude).height for amplitude in (-1 + 1e-9j, -1e-9 - 0.5j)]
+    assert heights == ["-1.00", "+0.00-0.50i"]
