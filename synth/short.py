@@ -17,7 +17,7 @@ from softspin.synth.dynamics import exponentials, hamiltonians
 from softspin.synth.matrices import Matrix
 from softspin.synth.pulses import Pulses, Rules, delay
 from softspin.synth.race import MOST_SEGMENTS, Effort, layouts, race, rerun, segment_count
-from softspin.synth.search import Starts, time_unit_s
+from softspin.synth.search import Layout, Starts, time_unit_s
 from softspin.synth.tidy import cost, made_exact, mean_rules, tidy
 from softspin.synth.timing import Goal, closed_form, lasting_exactly, padded, round_durations
 
@@ -25,7 +25,7 @@ _NUDGE = exponentials(
     hamiltonians(np.array([0.7 + 0.4j, -0.5 + 0.9j]), 0.8, (0.6, -0.3)), np.array(0.02)
 )
 """A small gate with no symmetry."""
-_LAB_STRETCHES = (0.002, 0.012, 0.03, 0.07, 0.15, 0.3, 0.6, 1.2, 2.5, 5)
+_LAB_STRETCHES = (0.002, 0.012, 0.03, 0.07, 0.15, 0.3, 0.6, 1.2, 2.5, 5, 12, 30, 100, 1e3, 1e4)
 _LONGEST_SEARCH = 130.0
 """In units of 1/(π|J|). The rest of a longer gate is a delay of whole turns of the coupling."""
 
@@ -77,19 +77,34 @@ def _shortest(target: Matrix, rules: Rules, effort: Effort) -> Found:
         return _fallback(compact_pulses(target, rules), reason)
     tables, winners = [], []
     for layout in layouts(target, rules):
-        # Very near the identity or a bare delay, the starts shrink to that and never become
-        # exact. Those for a gate a little further off do not, and lie close to a solution.
-        for aim in (target, _NUDGE @ target):
-            starts = race(layout, aim, mean_rules(rules), effort)
-            if exact := list(_exact(starts, target, rules)):
-                tables += exact
-                winners.append(starts)
-                break
+        exact, starts = _shortest_on(layout, target, rules, effort)
+        tables += exact
+        winners += [starts] if exact else []
     best = min(tables, key=lambda pulses: pulses.duration_s, default=None)
     if best is not None and (compact is None or best.duration_s <= compact.duration_s):
         return Found(best, (), tuple(winners))
     fallback = _fallback(compact_pulses(target, rules), "The search found nothing shorter")
     return replace(fallback, winners=tuple(winners))
+
+
+def _shortest_on(
+    layout: Layout, target: Matrix, rules: Rules, effort: Effort
+) -> tuple[list[Pulses], Starts]:
+    """Exact tables from one layout's race, and the starts that won it."""
+    # Very near the identity or a bare delay, the starts shrink to that and never become exact.
+    # Those for a gate a little further off do not, and lie close to a solution.
+    for aim in (target, _NUDGE @ target):
+        starts = race(layout, aim, mean_rules(rules), effort)
+        exact = list(_exact(starts, target, rules))
+        # At the very least time nothing can move, which the breaks for max_flip may need.
+        for stretch in (1.02, 1.06, 1.2):
+            if exact:
+                return exact, starts
+            total = stretch * float(starts.times[:, 0].sum())
+            exact = list(_exact(rerun(starts, target, mean_rules(rules), total), target, rules))
+        if exact:
+            break
+    return exact, starts
 
 
 def _compact_or_none(target: Matrix, rules: Rules) -> Pulses | None:

@@ -46,6 +46,9 @@ def made_exact(
         box = box_around(pulses, rules, 2 * SLIVER_RAD / _speeds(pulses, rules))
         pulses, error = refine(pulses, target, rules.j_hz, box, total_s)
         if error > SOLVED:
+            # Under max_flip the box is narrow, and a new one around this point may reach further.
+            if rules.max_flip_rad < math.inf:
+                continue
             break
         weak = _flips_rad(pulses) < min(SLIVER_RAD, rules.max_flip_rad / 100)
         if not pulses.amplitudes_hz[weak].any():

@@ -87,6 +87,8 @@ def choose_rate(schedule: Schedule, clock: Clock, carrier_hz: float = 0.0) -> fl
     turn_s = 1 / math.hypot(max(schedule.system.max_rf_hz), coupling_hz / 2)
     duration_s = schedule.duration_s if schedule.duration_s > 1e-4 * turn_s else 1.05 * turn_s
     by_pulses = _SAMPLES_PER_NUTATION * max(schedule.peak_rf_hz)
+    # A pulse that max_flip keeps short, and the break after it, need a few samples each.
+    by_pulses *= max(1, 0.5 / schedule.rules.max_flip_rad)
     wanted_hz = round_rate_above(
         max(
             max(_LEAST_SAMPLES, clock.min_samples) / duration_s,
@@ -100,9 +102,23 @@ def choose_rate(schedule: Schedule, clock: Clock, carrier_hz: float = 0.0) -> fl
     spare = 1.0 if schedule.fixed_duration and one_length else 1.015 if one_length else 1.03
     highest_hz = room / (spare * duration_s + clock.lead_s)
     if wanted_hz <= highest_hz and not one_length:
+        if schedule.fixed_duration or schedule.frame == "lab":
+            return _dividing_rate(duration_s, clock, wanted_hz, highest_hz)
         return clock.rate_below(wanted_hz)
     digit = 10.0 ** (math.floor(math.log10(highest_hz)) - (3 if one_length else 1))
     return clock.rate_below(highest_hz // digit * digit)
+
+
+def _dividing_rate(duration_s: float, clock: Clock, wanted_hz: float, highest_hz: float) -> float:
+    """The first round rate from `wanted_hz` on at which a duration is a length of the clock."""
+    round_hz = wanted_hz
+    while round_hz <= min(highest_hz, max(wanted_hz, _AMPLE_SAMPLES / duration_s)):
+        rate_hz = clock.rate_below(round_hz)
+        samples = duration_s * rate_hz
+        if math.isclose(samples, clock.length_from(round(samples)), rel_tol=1e-13):
+            return rate_hz
+        round_hz = round_rate_above(1.5 * round_hz)
+    return clock.rate_below(wanted_hz)
 
 
 def check_rate(rate_hz: float, duration_s: float, clock: Clock) -> None:

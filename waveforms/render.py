@@ -1,5 +1,6 @@
 """From a schedule to a record: fit it to the clock, sample it, and check what the samples do."""
 
+import contextlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -21,6 +22,8 @@ from softspin.waveforms.waveform import Calibration, Channel, Waveform, baseband
 _GOOD_ENOUGH = 2e-9
 """Samples with a higher infidelity are dithered, and then corrected for what remains."""
 _CORRECTIONS = 6
+_FINER = 10
+_FEW_SAMPLES = 1_000_000
 _SIDEBANDS = 10
 """A carrier needs this many times the RF bound or J on each side for its pulses' spectrum."""
 
@@ -82,9 +85,28 @@ def render(
         SoftspinError: The clock or a channel cannot carry the gate. The message names what can.
     """
     channels = channels or baseband_channels(schedule.system)
-    rate_hz = sample_rate_hz
-    if rate_hz is None:
-        rate_hz = choose_rate(schedule, clock, max(abs(channel.carrier_hz) for channel in channels))
+    if sample_rate_hz is not None:
+        return _render_at(sample_rate_hz, schedule, clock, channels, shared, progress)
+    rate_hz = choose_rate(schedule, clock, max(abs(channel.carrier_hz) for channel in channels))
+    record = _render_at(rate_hz, schedule, clock, channels, shared, progress)
+    # Finer steps leave less rounding to undo, so they may fit where these did not.
+    finer_hz = clock.rate_below(_FINER * rate_hz)
+    if record.notes and finer_hz > rate_hz and 0 < schedule.duration_s * finer_hz < _FEW_SAMPLES:
+        with contextlib.suppress(SoftspinError):
+            finer = _render_at(finer_hz, schedule, clock, channels, shared, progress)
+            if not finer.notes and finer.infidelity < max(record.infidelity, _GOOD_ENOUGH):
+                return finer
+    return record
+
+
+def _render_at(
+    rate_hz: float,
+    schedule: Schedule,
+    clock: Clock,
+    channels: Sequence[Channel],
+    shared: bool,
+    progress: Progress,
+) -> Record:
     check_rate(rate_hz, schedule.duration_s, clock)
     calibrations = _calibrations(schedule, channels, rate_hz, shared)
     rules = _playable_rules(schedule, channels, calibrations)

@@ -1,0 +1,64 @@
+"""A plain search to hold `short` against: the best of 50 random starts of SciPy's SLSQP.
+
+The variables are the durations and amplitudes of 32 segments (20 when simultaneous) that cycle
+through the axes. The cost is the total time, and the gate is 15 equality constraints.
+"""
+
+import functools
+
+import numpy as np
+from scipy.optimize import minimize
+
+from softspin.synth.matrices import Floats, Matrix
+from softspin.synth.pulses import Rules
+from softspin.synth.rotations import as_rotation, chain, miss, segment_maps
+
+STARTS = 50
+
+
+def slsqp_duration_s(target: Matrix, rules: Rules) -> float:
+    """The shortest exact duration that any start reaches."""
+    count = 20 if rules.simultaneous else 32
+    index = np.arange(count)
+    if rules.simultaneous:
+        axes = np.column_stack([index // 2 % 2, (index + 1) // 2 % 2])
+        driven = np.ones((count, 2), bool)
+    else:
+        axes, driven = np.column_stack([index % 2] * 2), (index // 2 % 2)[:, None] == (0, 1)
+    ratios = driven * 2 * np.array(rules.max_rf_hz) / abs(rules.j_hz)
+    goal, sign = as_rotation(target), np.sign(rules.j_hz)
+
+    @functools.lru_cache(maxsize=1)
+    def linearise(key: bytes) -> tuple[Floats, Floats, float]:
+        point = np.frombuffer(key)
+        times, rates = point[:count, None], np.zeros((count, 2))
+        rates[driven] = point[count:] * ratios[driven]
+        reached, columns = chain(*segment_maps(sign * times, (rates * times)[:, None], axes))
+        angles, size = miss(goal, reached)
+        by_flip = columns[:, 0, 1:]
+        by_time = sign * columns[:, 0, 0] + (rates[:, :, None] * by_flip).sum(axis=1)
+        by_level = ((ratios * times)[:, :, None] * by_flip)[driven]
+        return angles[0], np.vstack([by_time, by_level]).T, float(size[0])
+
+    random = np.random.default_rng(0)
+    cost = np.r_[np.ones(count), np.zeros(driven.sum())]
+    best = np.inf
+    for _ in range(STARTS):
+        total = random.uniform(1, 2) * (3 + 10 / ratios.max())
+        start = np.r_[random.uniform(0, 2, count) * total / count, random.uniform(-1, 1, driven.sum())]
+        result = minimize(
+            lambda x: cost @ x,
+            start,
+            jac=lambda x: cost,
+            method="SLSQP",
+            bounds=[(0, None)] * count + [(-1, 1)] * driven.sum(),
+            constraints={
+                "type": "eq",
+                "fun": lambda x: linearise(x.tobytes())[0],
+                "jac": lambda x: linearise(x.tobytes())[1],
+            },
+            options={"maxiter": 400, "ftol": 1e-8},
+        )
+        if linearise(result.x.tobytes())[2] < 1e-4:
+            best = min(best, result.fun)
+    return float(best / (np.pi * abs(rules.j_hz)))
