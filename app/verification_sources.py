@@ -89,7 +89,7 @@ def play_files(paths: Sequence[Path], given: Given, progress: Progress) -> Found
         return replace(found, notes=(note,))
     if len(paths) == 1 and heads[0].startswith(_HDF5):
         return _play_run(first, given, progress)
-    if len(paths) == 1 and re.match(r"(?s)\s*\{.*softspin\.schedule", _text(heads[0])):
+    if len(paths) == 1 and f'"{schedule_file.FORMAT}"' in _text(heads[0]):
         return _play_schedule_file(first, given)
     if len(paths) > 2:
         raise SoftspinError(
@@ -226,6 +226,8 @@ def _head(path: Path) -> bytes:
     try:
         if path.exists() and not path.is_file():
             raise SoftspinError(f"{path} is not a file. Give one folder alone, or only files.")
+        if not path.stat().st_size:
+            raise SoftspinError(f"{path} is empty. Check that it is the right file.")
         with path.open("rb") as file:
             return file.read(_HEAD_BYTES)
     except ValueError as error:

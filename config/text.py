@@ -1,6 +1,7 @@
 """Reading a user's text file, in whatever encoding and with whatever line ends it was saved."""
 
 import codecs
+import contextlib
 import json
 import re
 from pathlib import Path
@@ -18,6 +19,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_SHIFT_JIS = re.compile(rb"[\x81-\x83][\x40-\xfc]|[\x84-\x9f\xe0-\xea]\\")
+"""Its kana and signs, and characters whose second byte would pass for a backslash."""
 _STRING_OR_BRACKET = re.compile(r'"(?:[^"\\\n]|\\.)*+"?|[\[\]{}]')
 
 
@@ -49,8 +52,8 @@ def wide_encoding(head: bytes) -> str | None:
 def decode(data: bytes, source: str) -> str:
     """Decode UTF-8, UTF-16, UTF-32 or a legacy code page, and turn every line end into LF.
 
-    Bytes that are not UTF-8 are taken as Windows-1252. Numbers, keys and the micro and degree
-    signs read the same in the other Windows code pages, so only free text can differ.
+    Bytes that are not UTF-8 are taken as Windows-1252, or as Shift JIS where they show that.
+    Numbers and keys read the same in the other code pages, so only free text can differ.
     """
     encoding = wide_encoding(data[:400])
     try:
@@ -60,11 +63,18 @@ def decode(data: bytes, source: str) -> str:
             raise SoftspinError(
                 f"{source} is not valid {encoding} text (byte {error.start}). Save it as UTF-8."
             ) from error
-        text = data.decode("cp1252", errors="replace")
+        text = _decode_legacy(data)
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
     if "\x00" in text:
         raise SoftspinError(f"{source} is not a text file. Save it as plain text in UTF-8.")
     return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
+
+
+def _decode_legacy(data: bytes) -> str:
+    if _SHIFT_JIS.search(data):
+        with contextlib.suppress(UnicodeDecodeError):
+            return data.decode("cp932")
+    return data.decode("cp1252", errors="replace")
 
 
 def read_text(path: Path, max_bytes: int) -> str:
@@ -87,6 +97,8 @@ def check_nesting(text: str, source: str) -> None:
 def parse_json(text: str, source: str) -> Any:
     """Parse JSON text. A refusal names `source` and the line."""
     check_nesting(text, source)
+    if not text.strip():
+        raise SoftspinError(f"{source} is empty. Check that it is the right file.")
     try:
         return json.loads(text)
     except (ValueError, RecursionError) as error:

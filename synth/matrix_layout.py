@@ -8,6 +8,7 @@ import numpy as np
 from softspin.synth.matrices import Matrix
 
 _PART = re.compile(r"(?<![a-z])(re|im)(?:al|ag|aginary)?(?![a-z])", re.IGNORECASE)
+_NUMBERED_PART = re.compile(r"(?<![a-z])(re|im)(?:al|ag|aginary)?[ _(]?(\d{1,2})\b")
 _BASIS_STATES = [0, 1, 10, 11]
 
 
@@ -50,6 +51,11 @@ def arrangements(table: Matrix, labels: str, source: str) -> list[Reading]:
     if values.shape == (8, 4):
         return [Reading(joined(values[:4], values[4:]))]
     if values.shape == (4, 8):
+        for line in labels.lower().split("\n"):
+            named = [(int(number), part == "im") for part, number in _NUMBERED_PART.findall(line)]
+            if len(named) == len(set(named)) == 8 and len({number for number, _ in named}) == 4:
+                order = sorted(range(8), key=named.__getitem__)
+                return [Reading(np.ascontiguousarray(values[:, order]).view(complex))]
         pairs = Reading(joined(values[:, ::2], values[:, 1::2]))
         blocks = Reading(joined(values[:, :4], values[:, 4:]))
         heading = next((line for line in headings if len(line) == 8), None)
@@ -62,7 +68,7 @@ def arrangements(table: Matrix, labels: str, source: str) -> list[Reading]:
         rows, columns = (values[:, :2] - values[:, :2].min()).T
         if re.search(r"\bcol\w*\W+row\b", labels, re.IGNORECASE):
             rows, columns = columns, rows
-        order = np.lexsort((columns, rows))
+        order = np.lexsort((columns, rows)).tolist()
         if np.array_equal([rows[order], columns[order]], np.divmod(np.arange(16), 4)):
             return [Reading(joined(*values[order, 2:].T).reshape(4, 4))]
     return []

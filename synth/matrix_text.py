@@ -40,10 +40,14 @@ _SPELLINGS = (
     (r"(?i)\b(?:np|numpy|c?math)\.", ""),
     (r"(?i)(sqrt|exp|cos|sin|complex)\[([^][]{0,200})\]", r"\1(\2)"),
     (r"(?i)(sqrt|exp|cos|sin|complex)\[([^][]{0,200})\]", r"\1(\2)"),  # one within another
-    (r"(?i)\b(?:complex|float|int)\d{0,3}(?=\()", ""),
+    (r"(?i)\b(?:float|int)\d{0,3}\(([^()]{0,200})\)", r"\1"),
+    (r"(?i)\bcomplex\d{0,3}(?=\()", ""),
 )
 _COLUMN_BLOCK = re.compile(r"^ *Columns? \d+(?: (?:through|and) \d+)?:? *$", re.M | re.I)
 _CONSTRUCTOR = re.compile(r"\b(?:array|asarray|matrix|tensor|operator|qobj) ?\($", re.I)
+_ACCOUNTING = re.compile(r"\( ?[\d.]+ ?\)")
+"""A spreadsheet may write −1 as (1), which arithmetic would read as +1."""
+_KET = re.compile(r"[|<⟨〈] ?([01]),? ?([01]) ?(?=[>⟩〉|])")
 _IMAGINARY = re.compile(r"(?<![a-z])(?:[ij]|im)(?![a-z])", re.I)
 
 
@@ -72,6 +76,7 @@ def parse_matrix(text: str, source: str) -> Reading:
         SoftspinError: An entry is not a number, the shape is wrong, or the text is ambiguous.
     """
     body = _body(text, source)
+    _require_usual_basis(text, source)
     tables = [_table(body, split) for split in _SPLITTERS]
     readings = [
         Reading(reading.matrix * body.factor if body.factor != 1 else reading.matrix, reading.notes)
@@ -91,6 +96,16 @@ def parse_matrix(text: str, source: str) -> Reading:
     best = max(tables, key=_likelihood)
     _refuse_flaws(best, source)
     return Reading(as_matrix(as_matrix(best.rows, source) * body.factor, source))
+
+
+def _require_usual_basis(text: str, source: str) -> None:
+    states = ["".join(bits) for bits in _KET.findall(text)]
+    for labels in (states[:4], states[4:8]):
+        if len(set(labels)) == 4 and labels != sorted(labels):
+            raise SoftspinError(
+                f"{source} labels its states {', '.join(labels)}, but the order here is 00, 01, "
+                "10, 11, with spin 1's bit first. Put the rows and columns in that order."
+            )
 
 
 def _is_plausible(reading: Reading) -> bool:
@@ -203,7 +218,9 @@ def _table(body: _Body, split: Callable[[str], list[str]]) -> _Table:
         cells = [cell.strip(' \t"') for cell in split(line.strip(" \t;,|"))]
         while cells and not cells[-1]:
             cells.pop()
-        values = [parse_entry(cell) for cell in cells]
+        values = [None if _ACCOUNTING.fullmatch(cell) else parse_entry(cell) for cell in cells]
+        if len(values) in (5, 9) and values[-1] is None and re.match(r"[^\W\d]{3}", cells[-1]):
+            cells, values = cells[:-1], values[:-1]  # a remark
         if len(values) in (5, 9) and values[0] is None:
             cells, values = cells[1:], values[1:]  # a row's label
         numbers = [value for value in values if value is not None]

@@ -12,7 +12,13 @@ from softspin.synth.matrices import Ints, Matrix
 from softspin.waveforms.clock import Clock
 from softspin.waveforms.formats.base import ConsoleFormat, Job, Settings, file_per_spin
 from softspin.waveforms.formats.labels import header_text
-from softspin.waveforms.formats.rows import Line, is_heading, parse_table, read_shape_text
+from softspin.waveforms.formats.rows import (
+    Line,
+    parse_table,
+    read_shape_text,
+    without_comment,
+    without_headings,
+)
 from softspin.waveforms.shapes import MAX_STEPS, Shape
 
 _LARGEST_PERCENT = 101.0
@@ -163,9 +169,10 @@ def _data_lines(text: str, path: Path) -> tuple[list[Line], str | None]:
     ended = False
     for number, whole in enumerate(text.split("\n"), 1):
         line = whole.partition("$$")[0].strip()
-        if not line.lstrip('"').startswith("#"):
-            if in_table and line and (lines or not is_heading(line)):
-                lines.append((number, line))
+        row = without_comment(line)
+        if row.strip(' \t",;'):
+            if in_table:
+                lines.append((number, row))
             continue
         label, _, value = line.upper().partition("=")
         label = re.sub(r'[\s#_",;-]', "", label)
@@ -180,7 +187,7 @@ def _data_lines(text: str, path: Path) -> tuple[list[Line], str | None]:
             stated = value.strip(' \t",;')
         ended |= label == "END"
         in_table = not ended and (in_table or label == "XYPOINTS")
-    return lines, stated
+    return without_headings(lines, "amplitude", "phase", str(path)), stated
 
 
 FORMAT = ConsoleFormat(

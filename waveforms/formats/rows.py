@@ -1,11 +1,13 @@
 """Rows of numbers in a text file, with whatever separators and decimal marks it was saved."""
 
 import contextlib
+import csv
 import io
 import itertools
 import math
 import re
 import tempfile
+import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -22,8 +24,9 @@ from softspin.waveforms.shapes import MAX_STEPS
 MAX_SHAPE_BYTES = 64_000_000
 MAX_LINE_CHARACTERS = 10_000
 _BLOCK_CHARACTERS = 1 << 21
-_PLAIN = str.maketrans({"−": "-", "–": "-", '"': " ", "\x1a": " ", "\ufeff": " ", "|": ";"})
-_SEPARATOR = re.compile(r"(?:[\s;]|,(?![0-9])|(?<![0-9]),)+")
+_PLAIN = str.maketrans({"−": "-", "–": "-", "\x1a": " ", "\ufeff": " ", "|": ";"})
+_COMMENT = re.compile(r"#(?!DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)")
+"""A spreadsheet's error values start with # too, and stand where a number should."""
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?", re.IGNORECASE)
 
@@ -42,17 +45,45 @@ def read_shape_text(path: Path) -> str:
     return text
 
 
+def without_comment(line: str) -> str:
+    """A line up to its #."""
+    return _COMMENT.split(line, maxsplit=1)[0]
+
+
 def split_cells(line: str) -> list[str]:
-    """Split a row. A comma between digits is a decimal comma if something else separates."""
-    cells = [cell for cell in _SEPARATOR.split(line.translate(_PLAIN)) if cell]
-    return cells[0].split(",") if len(cells) == 1 else cells
+    """Split a row. Commas stay in the cells, as decimal marks, if something else separates."""
+    line = unicodedata.normalize("NFKC", line).translate(_PLAIN).strip()
+    if ";" in line:
+        cells = line.split(";")
+    elif re.search(r"[^,\s]\s+[^,\s]", line):
+        cells = [cell.removesuffix(",") for cell in line.split() if cell != ","]
+    elif '"' not in line and "." not in line and re.search(r",\s+[^,\s]", line):
+        cells = re.split(r",\s+", line)
+    else:
+        cells = next(csv.reader([line], skipinitialspace=True), [])
+    cells = [cell.strip().strip('"') for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
 
 
 def is_heading(line: str) -> bool:
     """Whether a line is a title or the columns' names, and not a row that has a flaw."""
-    cells = split_cells(line[:MAX_LINE_CHARACTERS])
-    numbers = sum(bool(_NUMBER.fullmatch(cell.replace(",", "."))) for cell in cells)
-    return bool(re.match(r'\s*"?(?!nan|inf)[^\W\d_]', line, re.I)) and 2 * numbers < len(cells)
+    words = re.findall(r'[^\s,;"]+', line[:MAX_LINE_CHARACTERS])
+    numbers = sum(bool(_NUMBER.fullmatch(word)) for word in words)
+    return bool(re.match(r'\s*"?(?!nan|inf)[^\W\d_]', line, re.I)) and 2 * numbers < len(words)
+
+
+def without_headings(lines: list[Line], first: str, second: str, source: str) -> list[Line]:
+    """Drop titles above the rows. Column names that put `second` before `first` are refused."""
+    start = next((at for at, (_, line) in enumerate(lines) if not is_heading(line)), len(lines))
+    for number, line in lines[:start][-1:]:
+        if re.match(rf'\s*"?{second[:3]}.*{first[:3]}', line, re.IGNORECASE):
+            raise SoftspinError(
+                f"{source}, line {number} names the {second} first, but this format has the "
+                f"{first} first. Swap the columns, or give the other --format."
+            )
+    return lines[start:]
 
 
 def parse_rows(lines: Sequence[Line], source: str) -> list[list[float]]:
@@ -70,12 +101,11 @@ def parse_rows(lines: Sequence[Line], source: str) -> list[list[float]]:
             plain = cell.replace(",", ".")
             row.append(float(plain) if _NUMBER.fullmatch(plain) else math.nan)
             if not abs(row[-1]) < 1e30:
+                fault = f"{quoted(cell)} is not a finite number" if cell else "a cell is empty"
                 raise SoftspinError(
-                    f"{source}, line {number}: {quoted(cell)} is not a finite number. "
-                    "Write plain numbers, with one kind of separator between them."
+                    f"{source}, line {number}: {fault}. Write plain numbers, with one kind of "
+                    "separator between them."
                 )
-        if row and re.search(r"^\s*[,;]|[,;] *[,;][ ,;]*[^ ,;]", line):
-            raise SoftspinError(f"{source}, line {number}: a cell is empty. Fill it in.")
         rows.append(row)
     if doubtful and not decimal_commas:
         raise SoftspinError(

@@ -11,7 +11,12 @@ from softspin.synth.matrices import Floats, Ints, Matrix
 from softspin.waveforms.clock import Clock
 from softspin.waveforms.formats.base import ConsoleFormat, Job, Settings, file_per_spin
 from softspin.waveforms.formats.labels import header_text
-from softspin.waveforms.formats.rows import Line, is_heading, parse_rows, read_shape_text
+from softspin.waveforms.formats.rows import (
+    parse_rows,
+    read_shape_text,
+    without_comment,
+    without_headings,
+)
 from softspin.waveforms.shapes import Shape
 
 _FULL_SCALE = 1023
@@ -109,7 +114,7 @@ def read_shape(path: Path) -> tuple[Shape]:
     """Read a shape as a VNMRS or DD2 console plays it."""
     text = read_shape_text(path)
     table = _table(text, path)
-    degrees, amplitudes, lengths, gates = table.T
+    degrees, amplitudes, lengths, gates = np.nan_to_num(table, nan=1).T
     # A row of no length is not played. Its amplitude is the full scale of the rows after it.
     played = lengths >= 0.5
     scales = np.r_[_FULL_SCALE, amplitudes[~played]][np.cumsum(~played)][played]
@@ -121,6 +126,9 @@ def read_shape(path: Path) -> tuple[Shape]:
     fractions, ticks = amplitudes[played] / scales, np.floor(lengths[played])
     last_line = text.rpartition("\n")[2].strip()
     doubts = {
+        "has ticks in some rows only. Where a cell was lost, the others have moved left": (
+            0 < np.isnan(table[:, 2]).sum() < len(table)
+        ),
         "has amplitudes outside 0 to full scale. The console clips them, and so they are read": (
             fractions.min() < 0 or fractions.max() > 1
         ),
@@ -139,13 +147,11 @@ def read_shape(path: Path) -> tuple[Shape]:
 
 
 def _table(text: str, path: Path) -> Floats:
-    """All four columns, with 1 for a missing length or gate."""
-    lines: list[Line] = []
-    for number, whole in enumerate(text.split("\n"), 1):
-        line = whole.partition("#")[0]
-        if line.strip(' \t",;') and (lines or not is_heading(line)):
-            lines.append((number, line))
-    table = np.ones((len(lines), 4))
+    """All four columns, with NaN for a missing length or gate."""
+    numbered = enumerate(map(without_comment, text.split("\n")), 1)
+    lines = [(number, line) for number, line in numbered if line.strip(' \t",;')]
+    lines = without_headings(lines, "phase", "amplitude", str(path))
+    table = np.full((len(lines), 4), np.nan)
     for index, row in enumerate(parse_rows(lines, str(path))):
         number, line = lines[index]
         if not 2 <= len(row) <= 4:

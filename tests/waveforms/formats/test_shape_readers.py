@@ -22,7 +22,7 @@ $$ a comment
 50.0, 180.0
 ##END
 """
-VARIAN = "# 5 µs\n0.0 800.0 0.0\n\n0.0 800.0 1.0\n-630.0 100.0 2.0 1\n180.0 400.0\n"
+VARIAN = "# 5 µs\n0.0 800.0 0.0\n\n0.0 800.0 1.0\n-630.0 100.0 2.0 1\n180.0 400.0 1 # end\n"
 
 
 def spinq(*slices, second=()):
@@ -64,6 +64,7 @@ def test_encodings_line_ends_and_letter_case(tmp_path, name, encoding, line_end,
     "text",
     [
         "100,0\n12.5,90\n50,180",
+        "100.0,-0.0,\n12.5,-270,\n,,\n５０ , 180 ,\n",
         "100\t0\n12,5\t90\n50\t180\n",
         "Amplitude;Phase\n100;0;\n12,5;−270,000;\n;;\n50;180;\n",
         "1,0E02, 0,0E00\n1,25E01, 9,0E01\n5,0E01, 1,8E02\n",
@@ -83,6 +84,7 @@ def test_separators_and_decimal_commas(tmp_path, text):
         ("varian", "0 -5 1\n", 0, "clips"),
         ("varian", "0 1023 1.9\n", 1, "fractions of a tick"),
         ("varian", "0 1023 1 2\n", 1, "Inova"),
+        ("varian", "0 1023 0\n0 1023\n", 1, "some rows only"),
         ("varian", "0 1023 1", 1, "drops its last row"),
         ("spinq", spinq({"detuning": 5}), 1, "unconfirmed"),
     ],
@@ -108,6 +110,8 @@ def test_what_a_console_may_play_otherwise_gets_a_warning(tmp_path, name, text, 
         ("varian", "90 1,023 1\n", "ambiguous"),
         ("varian", "90 1,023.0 1\n", "'1,023.0'"),
         ("varian", "90;;1\n", "empty"),
+        ("varian", "#DIV/0!\t5\t1\n", "'#DIV/0!'"),
+        ("bruker", "Phase, Amplitude\n90, 50\n", "names the phase first"),
         ("varian", "90 5 256\n", "1 to 255"),
         ("varian", "90\n", "2 to 4"),
         ("varian", "0 0 0\n0 5 1\n", "plays nothing"),

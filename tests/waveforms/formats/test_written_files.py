@@ -68,7 +68,7 @@ double getval(const char *name) { return strcmp(name, "pwx") ? 60 : 9.4e-6; }
 #define obspwrf(x) of = x
 #define decpower(x) d = x
 #define decpwrf(x) df = x
-#define simshaped_pulse(a, b, s, t, ...) printf("%s %s %g %g %g %.9g %g %.9g", a, b, s, t, o, of, d, df)
+#define simshaped_pulse(a, b, s, t, ...) printf("%s %s %g %g %g %f %g %f", a, b, s, t, o, of, d, df)
 void pulsesequence(void);
 int main(void) { pulsesequence(); }
 """
