@@ -1,6 +1,7 @@
 """The run archive: one HDF5 file for each run, which h5py alone can read."""
 
 import contextlib
+import functools
 import json
 import os
 import platform
@@ -114,7 +115,8 @@ def check_folder(folder: Path) -> None:
         ) from error
 
 
-def versions() -> dict[str, str]:
+@functools.cache
+def versions() -> Mapping[str, str]:
     """Those of the software that a run depends on."""
     found = {"softspin": SOFTSPIN_VERSION, "python": platform.python_version()}
     for name in ("numpy", "h5py", "pyvisa", "pyvisa-py"):

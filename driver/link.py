@@ -54,7 +54,7 @@ class Link(ABC):
         """Send a command."""
 
     @abstractmethod
-    def query(self, command: str, offline: str, *, work_bytes: int = 0) -> str:
+    def query(self, command: str, offline: str, *, work_bytes: int = 0, first: str = "") -> str:
         """Send a query and return the reply.
 
         Args:
@@ -62,6 +62,7 @@ class Link(ABC):
             offline: The reply to assume in a dry run.
             work_bytes: The size of the data that the instrument must go through before it
                 replies, which adds to the time limit.
+            first: A command to send in the same message, so that the reply shows it arrived.
         """
 
     @abstractmethod
@@ -78,10 +79,13 @@ class Link(ABC):
         """An error that names this instrument."""
         return InstrumentError(f"Instrument {self.instrument.name}: {message}")
 
-    def announce(self, command: str, size: int | None = None) -> bytes:
+    def announce(self, command: str, size: int | None = None, first: str = "") -> bytes:
         """Log a command and encode it, up to its terminator or the start of its `size` bytes."""
-        if not (command.isascii() and command.isprintable()) or ";" in command:
-            raise self.error(f"{quoted(command)} is not one plain command, so it was not sent.")
+        for text in (first, command):
+            if not (text.isascii() and text.isprintable()) or ";" in text:
+                raise self.error(f"{quoted(text)} is not one plain command, so it was not sent.")
+        if first:
+            command = f"{first};:{command}"
         if size is None:
             self.log.add(self.instrument.name, ">", command)
             return command.encode() + b"\n"
@@ -96,8 +100,8 @@ class DryLink(Link):
     def write(self, command: str) -> None:
         self.announce(command)
 
-    def query(self, command: str, offline: str, *, work_bytes: int = 0) -> str:
-        self.announce(command)
+    def query(self, command: str, offline: str, *, work_bytes: int = 0, first: str = "") -> str:
+        self.announce(command, first=first)
         return offline
 
     def write_block(

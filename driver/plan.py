@@ -34,6 +34,7 @@ from softspin.waveforms.waveform import Waveform, droop
 MAX_REPLAY_INFIDELITY = 1e-3
 """Old samples on a new calibration miss by the rounding of the level. More is another set-up."""
 _FASTER = (2, 10, 50)
+_SLOWER = 0.92
 _MOST_SAMPLES_TO_TRY = 20_000_000
 
 
@@ -107,7 +108,8 @@ def make_plan(
         remedy = f"A sample rate of {format_frequency(better.sample_rate_hz, 14)} works."
     raise SoftspinError(
         f"At {format_frequency(best.waveform.calibration.sample_rate_hz)} the samples would miss "
-        f"the gate by an infidelity of {best.infidelity:.1e}, and the limit is {allowed:g}. {remedy}"
+        f"the gate by an infidelity of {best.infidelity:.1e}, and the limit is {allowed:g}. "
+        + remedy
     )
 
 
@@ -184,10 +186,14 @@ def _rates(
     step_hz = max(own.repeat_step_hz or 0.0 for own in limits)
     for clock in _clocks(lab, limits):
         rate_hz = choose_rate(schedule, clock, carrier_hz) if asked_hz is None else asked_hz
-        if step_hz:
-            steps = max(1, round(rate_hz / clock.min_samples / step_hz))
-            nearest_hz = steps * step_hz * clock.min_samples
-            yield clock, rate_hz if math.isclose(nearest_hz, rate_hz, rel_tol=1e-13) else nearest_hz
+        if step_hz:  # the length is fixed, so a slower rate is what gives the pulses more room
+            for factor in (1, _SLOWER) if asked_hz is None else (1,):
+                steps = max(1, round(factor * rate_hz / clock.min_samples / step_hz))
+                nearest_hz = steps * step_hz * clock.min_samples
+                yield (
+                    clock,
+                    rate_hz if math.isclose(nearest_hz, rate_hz, rel_tol=1e-13) else nearest_hz,
+                )
             continue
         yield clock, rate_hz
         most = min(clock.most_samples, _MOST_SAMPLES_TO_TRY)

@@ -255,7 +255,7 @@ def _run(schedule: Schedule, rig: Rig, outcome: _Outcome, path: Path, started: d
         instruments=instruments,
         lab=rig.lab.text,
         log=tuple(rig.log.lines()),
-        versions=archives.versions(),
+        versions=dict(archives.versions()),
     )
 
 

@@ -117,10 +117,12 @@ class VisaLink(Link):
         with self._exchange():
             self._send(command, self.announce(command))
 
-    def query(self, command: str, offline: str = "", *, work_bytes: int = 0) -> str:
+    def query(
+        self, command: str, offline: str = "", *, work_bytes: int = 0, first: str = ""
+    ) -> str:
         with self._exchange():
-            self._send(command, self.announce(command))
-            raw = self._receive(command, None, work_bytes)
+            message = self.announce(command, first=first)
+            raw = self._receive(first or command, None, work_bytes, message)
             if len(raw) >= _MAX_REPLY_BYTES:
                 raise self.error(f"Its reply to {command} has no end. Check what it is.")
         reply = raw.strip().decode("ascii", "replace")
@@ -149,9 +151,8 @@ class VisaLink(Link):
     def first_difference(self, query: str, size: int, pieces: Iterable[bytes]) -> int | None:
         difference = None
         with self._exchange() as resource:
-            self._send(query, self.announce(query))
             resource.read_termination = None  # or each line feed in the data ends a read
-            start = self._receive(query, 2, size)
+            start = self._receive(query, 2, size, self.announce(query))
             valid = start[:1] == b"#" and start[1:] in b"123456789"
             count = self._receive(query, int(start[1:])) if valid else b""
             if not count.isdigit() or int(count) != size:
@@ -250,10 +251,12 @@ class VisaLink(Link):
             if in_block:
                 self._block = self._block[0], self._block[1] - len(piece)
 
-    def _receive(self, what: str, size: int | None, work_bytes: int = 0) -> bytes:
-        """Read `size` bytes, or a line."""
+    def _receive(
+        self, what: str, size: int | None, work_bytes: int = 0, query: bytes = b""
+    ) -> bytes:
+        """Send `query`, if any, and read `size` bytes or a line."""
         limit_s = self._limit_s(size or 0) + work_bytes / _WORK_BYTES_PER_S
-        received = self._call(what, functools.partial(_read, size), limit_s)
+        received = self._call(what, functools.partial(_read, query, size), limit_s)
         self._backlog, self._block = 0, (0, 0)
         return received
 
@@ -331,7 +334,9 @@ def _write(data: bytes, resource: MessageBasedResource) -> None:
         raise OSError("the write was cut short")
 
 
-def _read(size: int | None, resource: MessageBasedResource) -> bytes:
+def _read(query: bytes, size: int | None, resource: MessageBasedResource) -> bytes:
+    if query:
+        _write(query, resource)
     if size is None:
         return resource.read_bytes(_MAX_REPLY_BYTES, break_on_termchar=True)
     return resource.read_bytes(size, chunk_size=_PIECE_BYTES)

@@ -112,8 +112,7 @@ class Driver(ABC):
 
     def trigger(self) -> None:
         """Send one software trigger. It must never be sent again, as it may have been obeyed."""
-        self.link.write(self._trigger_command())
-        self._check_errors("the trigger")
+        self._check_errors("the trigger", first=self._trigger_command())
 
     def wait(self) -> None:
         """After the record's duration, see that it has ended."""
@@ -214,17 +213,17 @@ class Driver(ABC):
         items = (item.strip('" ') for item in self.link.query(query, offline).split(","))
         return [item for item in items if item]
 
-    def _errors(self) -> str:
+    def _errors(self, first: str = "") -> str:
         errors: list[str] = []
         while len(errors) < _MOST_ERRORS:
-            reply = self.link.query("SYST:ERR?", '0,"No error"')
+            reply = self.link.query("SYST:ERR?", '0,"No error"', first="" if errors else first)
             if re.match(r"[+-]?0\s*,", reply):
                 break
             errors.append(reply[:200])
         return "; ".join(errors)
 
-    def _check_errors(self, stage: str) -> None:
-        if errors := self._errors():
+    def _check_errors(self, stage: str, first: str = "") -> None:
+        if errors := self._errors(first):
             remedy = (
                 "Free some of its memory, or lower the sample rate."
                 if "memory" in errors.lower()

@@ -1,0 +1,185 @@
+"""Every kind of fault, and Ctrl-C, at every command of a run, for every family.
+
+Each family is swept with both spins on one gated line. With SOFTSPIN_LONG_TESTS set, the labs in
+examples/labs are swept too, which takes minutes. `pytest -s` prints the counts.
+"""
+
+import collections
+import functools
+import math
+import os
+import re
+import signal
+import time
+
+import numpy as np
+import pytest
+
+from softspin import Spin, SpinSystem
+from softspin.driver import run as running
+from softspin.driver import visa
+from softspin.driver.archive import load_outline
+from softspin.driver.simulators import Fault
+
+FAST = SpinSystem(2151, (Spin("1H", -851_550, 1000), Spin("13C", -214_170, 1000)))
+MODELS = ("awg5204", "awg70002a", "33522b", "smbv100b", "33250a")
+EXAMPLES = ("awg5200", "awg70000", "trueform", "rohde-schwarz", "33250a")
+LABS = [*MODELS, *(f"example {name}" for name in EXAMPLES if os.getenv("SOFTSPIN_LONG_TESTS"))]
+TIMEOUT_S = 10
+PLANS = {}
+UPLOAD = re.compile(r"<\d+ bytes>")
+SETTING = re.compile(r"(?!TRIG:IMM|WLIS|.*DATA)[^ ?]+ ")
+TRIGGER = re.compile(r"\*TRG|TRIG:IMM|.*TRIG:EXEC")
+
+
+class HurriedClock:
+    """Stands in for `time` in the link, so that waiting in vain takes milliseconds.
+
+    It hurries only from a fault up to the failure that follows, so a busy machine cannot make a
+    healthy exchange time out before the fault, or during the clean-up.
+    """
+
+    sleep = staticmethod(time.sleep)
+
+    def __init__(self, monkeypatch):
+        self.speed, self._now, self._read_at = 1, 0.0, time.monotonic()
+        failure = visa.VisaLink._failure
+
+        def calm_down(*arguments):
+            self.speed = 1
+            return failure(*arguments)
+
+        monkeypatch.setattr(visa, "time", self)
+        monkeypatch.setattr(visa, "_POLL_S", 0.002)
+        monkeypatch.setattr(visa.VisaLink, "_failure", calm_down)
+
+    def monotonic(self):
+        last, self._read_at = self._read_at, time.monotonic()
+        self._now += (self._read_at - last) * self.speed
+        return self._now
+
+
+class Sweep:
+    """Runs one gate again and again, each time on fresh simulators."""
+
+    def __init__(self, bench, lab, system, monkeypatch):
+        self.new_bench = functools.partial(bench, lab, timeout_s=TIMEOUT_S)
+        self.clock = HurriedClock(monkeypatch)
+        make_plan = running.make_plan
+
+        def plan_once(*arguments):  # it is the same each time, and most of a run's work
+            if lab not in PLANS:
+                PLANS[lab] = make_plan(*arguments)
+            return PLANS[lab]
+
+        monkeypatch.setattr(running, "make_plan", plan_once)
+        clean = self.new_bench()
+        self.schedule = clean.compact("x1", system or clean.lab.system)
+        clean.run(self.schedule)
+        assert clean.infidelity(self.schedule) < 1e-6
+        self.played = clean.played
+        self.is_serial = clean.leader.resource.startswith("ASRL")
+        self.places = [
+            (index, at, command)
+            for index, sim in enumerate(clean.sims)
+            for at, command in enumerate(sim.commands)
+        ]
+
+    def with_fault(self, kind, index, at, command):
+        # A serial line has no fresh connection, so there the trouble has to pass.
+        seconds = {"stall": 0.01, "drop": 0}.get(kind, 0) if self.is_serial else math.inf
+        unanswered = kind == "stall" or (kind == "refuse" and "?" in command)
+        speed = 4000 if unanswered else 1000 if kind == "drop" and self.is_serial else 1
+
+        def hurry(number, header):
+            if number == at:
+                self.clock.speed = speed
+
+        with self.new_bench() as bench:
+            bench.sims[index].inject(Fault(kind, at, seconds))
+            bench.sims[index].on_command = hurry
+            try:
+                archive, message = bench.run(self.schedule).archive, ""
+            except running.RunError as error:
+                archive, message = error.archive, str(error)
+            self.clock.speed = 1
+            assert not bench.sims[index].faults, f"{kind} at {command} never struck"
+            return self.check(bench, archive, message, f"{kind} at {at}, {command}: {message}")
+
+    def with_ctrl_c(self, index, at, command):
+        with self.new_bench() as bench:
+            bench.sims[index].on_command = lambda n, _: (
+                n == at and signal.raise_signal(signal.SIGINT)
+            )
+            with pytest.raises(KeyboardInterrupt) as stop:
+                bench.run(self.schedule)
+            message = "\n".join(stop.value.__notes__)
+            archive = re.search("archived in (.*)[.]", message)[1]
+            return self.check(bench, archive, message, f"Ctrl-C at {at}, {command}: {message}")
+
+    def check(self, bench, archive, message, case):
+        if "OUTPUTS MAY COME ON" not in message:
+            assert not bench.outputs_on, case
+            assert not message or re.search("All outputs are off|Nothing was uploaded", message), (
+                case
+            )
+        status = load_outline(archive)["status"]
+        assert status == ("failed" if message else "completed"), case
+        assert sum(bool(TRIGGER.match(command)) for command in bench.commands) <= 1, case
+        # Whatever reached an output is the right signal, once, or in a failed run its start.
+        assert len(bench.played) in ([0] * bool(message) + [len(self.played)]), case
+        for played, right in zip(bench.played, self.played, strict=False):
+            for name in ("channel", "sample_rate_hz", "cycles", "carrier_hz"):
+                assert getattr(played, name) == getattr(right, name), case
+            assert message or played.n_samples == right.n_samples, case
+            assert np.array_equal(played.volts, right.volts[: played.n_samples]), case
+            assert np.array_equal(played.markers, right.markers), case
+        return "warned" if "OUTPUTS MAY" in message else status
+
+
+def kinds_for(command):
+    kinds = ["drop", "stall", "refuse"]
+    if UPLOAD.search(command):
+        kinds.append("corrupt")
+    if command.startswith("WLIS:WAV:NEW") or (UPLOAD.search(command) and "WLIS" not in command):
+        kinds.append("full")
+    return kinds + ["clamp"] * bool(SETTING.match(command))
+
+
+@pytest.fixture
+def sweep(request, bench, make_lab, monkeypatch):
+    if request.param.startswith("example"):
+        return Sweep(bench, request.param.split()[1], None, monkeypatch)
+    models = request.param.split()
+    extra = 'amplifier_lead = "5 us"\n'
+    if models == ["smbv100b"]:
+        extra += 'local_oscillator = "500 kHz"'
+    top = 'sample_rate = "2 MHz"' if "smbv100b" in models else ""
+    lab = make_lab(models, ([1], [1]), extra, top, nutation="1 kHz")
+    return Sweep(bench, lab, FAST, monkeypatch)
+
+
+@pytest.mark.parametrize("sweep", LABS, indirect=True)
+def test_each_fault_at_each_command_ends_right_or_fails_with_the_outputs_off(sweep):
+    outcomes = collections.Counter(
+        (kind, sweep.with_fault(kind, *place))
+        for place in sweep.places
+        for kind in kinds_for(place[-1])
+    )
+    print(f"\n{len(sweep.places)} commands, {outcomes.total()} faults:", sorted(outcomes.items()))
+    assert {kind for kind, _ in outcomes} == {"drop", "stall", "refuse", "corrupt", "full", "clamp"}
+    assert not outcomes["corrupt", "completed"] + outcomes["full", "completed"]
+
+
+@pytest.mark.parametrize("sweep", LABS, indirect=True)
+def test_ctrl_c_at_each_command_leaves_the_outputs_off(sweep):
+    outcomes = collections.Counter(sweep.with_ctrl_c(*place) for place in sweep.places)
+    print(f"\n{len(sweep.places)} interrupts:", sorted(outcomes.items()))
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+@pytest.mark.parametrize("sweep", ["smbv100b smw200a"], indirect=True)
+def test_losing_one_of_two_instruments_at_each_command_switches_both_off(sweep):
+    outcomes = collections.Counter(sweep.with_fault("drop", *place) for place in sweep.places)
+    print(f"\n{len(sweep.places)} drops:", sorted(outcomes.items()))
+    assert {index for index, _, _ in sweep.places} == {0, 1}
