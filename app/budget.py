@@ -4,14 +4,16 @@ import itertools
 import math
 import numbers
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
+from softspin.budget_clock import clock_row
 from softspin.budget_remedies import remedy
 from softspin.config.errors import SoftspinError, quoted, unknown_name
 from softspin.config.progress import Progress, no_progress
+from softspin.config.system import SpinSystem
 from softspin.config.units import (
     format_frequency,
     format_time,
@@ -21,21 +23,19 @@ from softspin.config.units import (
     parse_sample_rate,
     parse_time,
 )
-from softspin.schedule_source import ScheduleLike, as_schedule
+from softspin.schedule_source import ScheduleLike, load_source
 from softspin.synth.dynamics import propagate
 from softspin.synth.imperfections import error_infidelities, slow_edge_unitary
 from softspin.synth.lab_frame import Effects, effects_infidelity
 from softspin.synth.matrices import infidelity
+from softspin.synth.pulses import Pulses
 from softspin.synth.relaxation import relaxation_infidelity
 from softspin.synth.schedule import Schedule
-from softspin.waveforms.render import render
-from softspin.waveforms.waveform import baseband_channels
 
 RF_ERROR = 0.02
 OFFSET_HZ = 2.0
 J_ERROR_HZ = 0.2
 RISE_TIME_S = 1e-6
-DAC_BITS = 16
 
 _STEPS = (-1.0, -0.5, 0.0, 0.5, 1.0)
 """The shares of an error that are tried. A robust schedule can be worst inside its box."""
@@ -88,7 +88,7 @@ class ErrorSizes:
     offset_hz: _Pair
     j_error_hz: float
     rise_time_s: float
-    dac_bits: int
+    dac_bits: int | None
 
 
 @dataclass(frozen=True)
@@ -101,6 +101,7 @@ class ErrorBudget:
         total: The infidelity if the causes are independent: 1 − Π(1 − row).
         largest: The cause that costs most.
         remedy: What to do about it.
+        notes: What the user should know about the schedule, or its record.
     """
 
     rows: tuple[BudgetRow, ...]
@@ -108,6 +109,7 @@ class ErrorBudget:
     total: float
     largest: str
     remedy: str
+    notes: tuple[str, ...] = ()
 
     def __getitem__(self, cause: str) -> float | None:
         figures = {row.cause: row.infidelity for row in self.rows}
@@ -127,6 +129,7 @@ class ErrorBudget:
             "total": self.total,
             "largest": self.largest,
             "remedy": self.remedy,
+            "notes": list(self.notes),
         }
 
     def __str__(self) -> str:
@@ -147,40 +150,43 @@ def error_budget(
     j_error_hz: object = J_ERROR_HZ,
     rise_time_s: object = RISE_TIME_S,
     sample_rate_hz: object = None,
-    dac_bits: int = DAC_BITS,
+    dac_bits: int | None = None,
     progress: Progress = no_progress,
 ) -> ErrorBudget:
     """Work out what each cause of error costs. Sizes are SI numbers, or text such as "5%".
 
     Args:
-        schedule: A schedule, a run, the path of either, or a gate for the default system.
+        schedule: A schedule, a run, an export, the path of one, or a gate for the default system.
         rf_error: The largest error in each spin's field, as a fraction: one value or a pair.
             The default is a robust schedule's own, or else 2 %.
         offset_hz: The largest offset of each spin: one value or a pair. The default is a robust
             schedule's own, or else 2 Hz.
         j_error_hz: The largest error in J.
         rise_time_s: The amplifier's and the probe's rise time, from 10 % to 90 %.
-        sample_rate_hz: The rate of the clock. The default is the one that `render` chooses.
-        dac_bits: The resolution of the DAC.
+        sample_rate_hz: The rate of the clock. The default suits the schedule.
+        dac_bits: The resolution of the DAC, by default 16. With neither of these two, a run or an
+            export is judged by its own samples.
         progress: Told about each row.
 
     Raises:
         SoftspinError: A size is not valid, or the clock cannot carry the gate at the given rate.
     """
-    schedule = as_schedule(schedule, progress)
+    source = load_source(schedule, progress)
+    schedule = source.schedule
     rf, offsets = error_box(schedule, rf_error, offset_hz)
     j_hz = _size(parse_frequency(j_error_hz, "j_error"), "j_error", 1e15, "0.2Hz")
     rise_s = _size(parse_time(rise_time_s, "rise_time"), "rise_time", 1, "1us")
     sizes = ErrorSizes(rf, offsets, j_hz, rise_s, _bits(dac_bits))
     rate_hz = None if sample_rate_hz is None else parse_sample_rate(sample_rate_hz, "sample_rate")
-    rows: list[BudgetRow] = []
-    for cause, work in _jobs(schedule, sizes, rate_hz).items():
+    progress(_LABELS["clock"], 0, len(_LABELS))
+    clock = clock_row(source, rate_hz, sizes.dac_bits)
+    rows = [BudgetRow("clock", clock.infidelity, clock.condition)]
+    pulses = schedule.pulses if clock.stretched is None else clock.stretched
+    for cause, work in _jobs(pulses, schedule.system, sizes).items():
         progress(_LABELS[cause], len(rows), len(_LABELS))
         try:
             rows.append(BudgetRow(cause, *work()))
         except SoftspinError as error:
-            if cause == "clock" and rate_hz is not None:
-                raise
             rows.append(BudgetRow(cause, None, str(error)))
     figures = {row.cause: row.infidelity for row in rows if row.infidelity is not None}
     counted = [
@@ -190,8 +196,9 @@ def error_budget(
     ]
     total = abs(math.expm1(sum(math.log1p(-figure) for figure in counted)))
     largest = _largest(figures)
-    advice = remedy(largest, figures[largest], schedule, rf, offsets)
-    return ErrorBudget(tuple(rows), sizes, total, largest, advice)
+    advice = remedy(largest, figures[largest], schedule, rf, offsets, pulses.duration_s)
+    notes = (*schedule.notes, *source.notes, *clock.notes)
+    return ErrorBudget(tuple(rows), sizes, total, largest, advice, notes)
 
 
 def error_box(schedule: Schedule, rf_error: object, offset_hz: object) -> tuple[_Pair, _Pair]:
@@ -218,7 +225,9 @@ def _size(value: float, name: str, limit: float, example: str) -> float:
     return value
 
 
-def _bits(dac_bits: object) -> int:
+def _bits(dac_bits: object) -> int | None:
+    if dac_bits is None:
+        return None
     if not isinstance(dac_bits, numbers.Integral) or not 4 <= int(dac_bits) <= 16:
         raise SoftspinError(
             f"dac_bits is {quoted(dac_bits)}, but must be a whole number from 4 to 16. "
@@ -228,9 +237,8 @@ def _bits(dac_bits: object) -> int:
 
 
 def _jobs(
-    schedule: Schedule, sizes: ErrorSizes, rate_hz: float | None
+    pulses: Pulses, system: SpinSystem, sizes: ErrorSizes
 ) -> dict[str, Callable[[], _Figure]]:
-    pulses, system = schedule.pulses, schedule.system
     ideal = propagate(pulses, system.j_hz)
 
     def worst(rf: _Pair, offsets_hz: _Pair) -> float:
@@ -247,11 +255,10 @@ def _jobs(
     percent = _worst_within(*(f"{100 * fraction:g}%" for fraction in sizes.rf_error))
     hertz = _worst_within(*map(format_frequency, sizes.offset_hz))
     return {
-        "clock": lambda: _clock(schedule, rate_hz, sizes.dac_bits),
         "rf_scale": lambda: (worst(sizes.rf_error, (0, 0)), percent),
         "offset": lambda: (worst((0, 0), sizes.offset_hz), hertz),
         "coupling": lambda: (wrong_j(), f"worst within {format_frequency(sizes.j_error_hz)}"),
-        "relaxation": lambda: _relaxation(schedule),
+        "relaxation": lambda: _relaxation(pulses, system),
         "rise_time": lambda: (
             infidelity(ideal, slow_edge_unitary(pulses, system.j_hz, sizes.rise_time_s)),
             f"{format_time(sizes.rise_time_s)} from 10% to 90%",
@@ -260,18 +267,8 @@ def _jobs(
     }
 
 
-def _clock(schedule: Schedule, rate_hz: float | None, bits: int) -> _Figure:
-    channels = [
-        replace(channel, full_scale_value=2 ** (bits - 1) - 1)
-        for channel in baseband_channels(schedule.system)
-    ]
-    record = render(schedule, channels=channels, sample_rate_hz=rate_hz)
-    rate = format_frequency(record.sample_rate_hz)
-    return record.infidelity, f"{record.n_samples:,} I/Q samples of {bits} bits at {rate}"
-
-
-def _relaxation(schedule: Schedule) -> _Figure:
-    spins = schedule.system.spins
+def _relaxation(pulses: Pulses, system: SpinSystem) -> _Figure:
+    spins = system.spins
     if not any(spin.t1_s or spin.t2_s for spin in spins):
         return None, "not counted: the system gives no t1 or t2"
     times = {"T1": [spin.t1_s for spin in spins], "T2": [spin.t2_s for spin in spins]}
@@ -280,7 +277,7 @@ def _relaxation(schedule: Schedule) -> _Figure:
         for name, pair in times.items()
         if any(pair)
     )
-    return relaxation_infidelity(schedule.pulses, schedule.system), condition
+    return relaxation_infidelity(pulses, system), condition
 
 
 def _worst_within(first: str, second: str) -> str:

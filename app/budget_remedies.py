@@ -1,6 +1,6 @@
 """What to do about the largest row of an error budget."""
 
-from softspin.synth.cautions import relaxation_estimate, shortening_options
+from softspin.synth.cautions import relaxation_remedy, shortening_options
 from softspin.synth.schedule import Robustness, Schedule
 
 _UNSEEN = 1e-6
@@ -23,12 +23,25 @@ _Pair = tuple[float, float]
 
 
 def remedy(
-    cause: str, infidelity: float, schedule: Schedule, rf_error: _Pair, offset_hz: _Pair
+    cause: str,
+    infidelity: float,
+    schedule: Schedule,
+    rf_error: _Pair,
+    offset_hz: _Pair,
+    record_s: float,
 ) -> str:
     """A sentence or two, naming only options that this schedule has not used up."""
     box = schedule.robustness or Robustness((0, 0), (0, 0), 0)
     if infidelity < _UNSEEN:
         return "It is too small to matter, so nothing needs to change."
+    if record_s > schedule.duration_s and cause in ("offset", "coupling", "relaxation"):
+        return "Raise --sample-rate, which brings the record nearer to the schedule's length."
+    asked = {
+        "duration": schedule.fixed_duration,
+        "max_flip": schedule.max_flip_rad,
+        "robust": schedule.robustness,
+    }
+    made = schedule.system, schedule.pulses, schedule.method, [k for k, v in asked.items() if v]
     if cause == "rf_scale":
         robust = _robust("--robust-rf", [f"{100 * e:g}%" for e in rf_error], rf_error, box.rf)
         return f"Calibrate the 90 degree pulse, and keep the sample inside the coil. Or {robust}."
@@ -36,33 +49,18 @@ def remedy(
         robust = _robust(
             "--robust-offset", [f"{e:g}Hz" for e in offset_hz], offset_hz, box.offset_hz
         )
+        options = shortening_options(*made)
+        shorter = f" Or shorten the gate with {options}." if options else ""
         return (
-            "Shim, and put each carrier on the middle of its doublet. "
-            f"Or shorten the gate with {_shorter(schedule)}. Or {robust}."
+            "Shim, put each carrier on the middle of its doublet, and give what is left as "
+            f"--offset.{shorter} Or {robust}."
         )
     if cause == "relaxation":
-        return _relaxation(schedule, infidelity)
+        return relaxation_remedy(*made)
     return _FIXED[cause]
-
-
-def _shorter(schedule: Schedule) -> str:
-    if schedule.fixed_duration:
-        return "a smaller --duration"
-    limits = "a smaller robust box, " * bool(schedule.robustness)
-    limits += "a larger --max-flip, " * bool(schedule.max_flip_rad)
-    return limits + shortening_options(schedule.pulses, schedule.method)
 
 
 def _robust(flag: str, values: list[str], sizes: _Pair, asked: _Pair) -> str:
     if all(own >= size for own, size in zip(asked, sizes, strict=True)):
         return "give the robust search more room with a higher --max-rf or --effort"
     return f"ask for {flag} {','.join(dict.fromkeys(values))}, which takes longer to play"
-
-
-def _relaxation(schedule: Schedule, infidelity: float) -> str:
-    sample = "a sample with a longer T2 (degas it, and shim)"
-    least = relaxation_estimate(schedule.system, schedule.speed_limit_s)
-    floor = f" At the speed limit it would still cost {least:.1e}." if least > _UNSEEN else ""
-    if least > 0.85 * infidelity:
-        return f"Use {sample}.{floor}"
-    return f"Shorten the gate with {_shorter(schedule)}, or use {sample}.{floor}"

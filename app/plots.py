@@ -12,7 +12,7 @@ from softspin.config.atomic import atomic_path
 from softspin.config.errors import SoftspinError, quoted, unknown_name
 from softspin.config.progress import Progress, no_progress
 from softspin.config.units import format_time
-from softspin.schedule_source import ScheduleLike, as_schedule
+from softspin.schedule_source import ScheduleLike, Source, load_source
 from softspin.synth.schedule import Schedule
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ def plot(
     """Draw a schedule, and return the matplotlib figure.
 
     Args:
-        schedule: A schedule, a run, the path of either, or a gate for the default system.
+        schedule: A schedule, a run, an export, the path of one, or a gate for the default system.
         path: If given, the figure is saved there, as PNG, SVG or PDF by its ending.
         picture: "pulses", "fidelity", "spectrum", or "all" for the three together.
         rf_error: Half the width of the box in the fidelity map, which spans twice that.
@@ -50,7 +50,7 @@ def plot(
     """
     check_request(picture, path)
     name = schedule if isinstance(schedule, str) else ""
-    figure = draw(as_schedule(schedule, progress), name, picture, rf_error, offset_hz, progress)
+    figure = draw(load_source(schedule, progress), name, picture, rf_error, offset_hz, progress)
     if path is not None:
         save(figure, Path(path))
     return figure
@@ -70,7 +70,7 @@ def check_request(picture: object, path: object) -> None:
 
 
 def draw(
-    schedule: Schedule,
+    source: Source,
     name: str,
     picture: str,
     rf_error: object,
@@ -85,10 +85,13 @@ def draw(
     from softspin.plots_pulses import draw_pulses
     from softspin.plots_spectrum import draw_spectra
 
+    schedule = source.schedule
     boxed = schedule.robustness or rf_error is not None or offset_hz is not None
     rf, offset = map(max, error_box(schedule, rf_error, offset_hz)) if boxed else (0.0, 0.0)
     figure = Figure(figsize=_SIZES_INCHES[picture], dpi=_DOTS_PER_INCH, layout="constrained")
     figure.suptitle(_heading(schedule, name), parse_math=False, fontweight="bold", wrap=True)
+    if footnote := _footnote(source):
+        figure.supxlabel(footnote, fontsize="small", color="firebrick", wrap=True)
     if picture == "all":
         grid = figure.add_gridspec(2, 2, width_ratios=(4, 5), height_ratios=(9, 10), hspace=0.04)
         cells = {"pulses": grid[0, :], "fidelity": grid[1, 0], "spectrum": grid[1, 1]}
@@ -110,6 +113,12 @@ def save(figure: "Figure", path: Path) -> None:
         # A file's name in the heading may be in a script that the font lacks.
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(scratch, format=path.suffix[1:].lower(), dpi=_DOTS_PER_INCH)
+
+
+def _footnote(source: Source) -> str:
+    """A figure is often seen without the console's warnings, so it repeats their first clauses."""
+    left_out = [warning.partition(": ")[0] for warning in source.warnings]
+    return "\n".join([*source.notes, *(f"Not drawn: {clause}." for clause in left_out)])
 
 
 def _heading(schedule: Schedule, name: str) -> str:

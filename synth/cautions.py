@@ -5,12 +5,15 @@ crosstalk is not, as pulses refocus much of it, so where it exceeds 1 % the true
 """
 
 import math
+from collections.abc import Collection
 
 import numpy as np
 
 from softspin.config.errors import SoftspinError
 from softspin.config.system import SpinSystem
 from softspin.config.units import format_frequency, format_time
+from softspin.synth.cartan import speed_limit_s
+from softspin.synth.dynamics import propagate
 from softspin.synth.lab_frame import Effects, effects_infidelity, stray_ratio
 from softspin.synth.pulses import Pulses
 from softspin.synth.relaxation import decay_rates_per_s
@@ -18,6 +21,8 @@ from softspin.synth.relaxation import decay_rates_per_s
 WARN_ABOVE = 0.01
 _NEGLIGIBLE_RAD = 1e-3
 """An error angle that moves an infidelity of 1 % by at most 0.02 %."""
+_NEAR_LIMIT = 1.05
+"""Within this factor of the speed limit, no option is worth naming."""
 
 
 def relaxation_estimate(system: SpinSystem, duration_s: float) -> float:
@@ -62,28 +67,80 @@ def _error_angles_rad(system: SpinSystem, pulses: Pulses) -> tuple[float, float]
     return near_tips + near_turn, far_hz / far_gap_hz + far_turn + mixed
 
 
-def cautions(system: SpinSystem, pulses: Pulses, method: str) -> tuple[str, ...]:
-    """A warning, with its remedy, where relaxation or crosstalk costs more than `WARN_ABOVE`."""
-    found = _relaxation_warning(system, pulses, method), _crosstalk_warning(system, pulses)
+def cautions(
+    system: SpinSystem, pulses: Pulses, method: str, limits: Collection[str] = ()
+) -> tuple[str, ...]:
+    """A warning, with its remedy, where relaxation or crosstalk costs more than `WARN_ABOVE`.
+
+    Args:
+        system: The sample.
+        pulses: What is played.
+        method: The method that made the pulses.
+        limits: Which of "duration", "max_flip" and "robust" were asked for.
+    """
+    found = _relaxation_warning(system, pulses, method, limits), _crosstalk_warning(system, pulses)
     return tuple(warning for warning in found if warning)
 
 
-def shortening_options(pulses: Pulses, method: str) -> str:
-    """The options that are left for making a gate shorter, as words."""
-    options = ["--method short"] * (method in ("compact", "paper", "givens"))
-    options += ["--simultaneous"] * (not pulses.amplitudes_hz.all(axis=1).any())
-    return " or ".join([", ".join(options), "a higher --max-rf"]).removeprefix(" or ")
+def padding_cautions(system: SpinSystem, schedule_s: float, record_s: float) -> tuple[str, ...]:
+    """A warning where a record outlasts its schedule, so that `cautions` says too little."""
+    designed, loss = (relaxation_estimate(system, time_s) for time_s in (schedule_s, record_s))
+    if loss <= WARN_ABOVE or designed > max(WARN_ABOVE, 0.9 * loss):
+        return ()
+    return (
+        f"Relaxation (T1, T2) during the whole record of {format_time(record_s)} costs about "
+        f"{loss:.1%} of the fidelity: the gate is exact only without it. Raise --sample-rate, "
+        f"which brings the record nearer to the schedule's {format_time(schedule_s)}.",
+    )
 
 
-def _relaxation_warning(system: SpinSystem, pulses: Pulses, method: str) -> str | None:
+def shortening_options(
+    system: SpinSystem, pulses: Pulses, method: str, limits: Collection[str]
+) -> str:
+    """The options that are left for making a gate shorter, as words. Empty if none would help."""
+    if pulses.duration_s <= _NEAR_LIMIT * _least_s(system, pulses):
+        return ""
+    if "duration" in limits:
+        return "a smaller --duration"
+    applies = {
+        "--method short": method in ("compact", "paper", "givens"),
+        "a smaller robust box": "robust" in limits,
+        "a larger --max-flip": "max_flip" in limits,
+        "--simultaneous": method == "short" and not pulses.amplitudes_hz.all(axis=1).any(),
+        # The paper's pulses are weak whatever the bound.
+        "a higher --max-rf": method not in ("paper", "givens"),
+    }
+    *others, last = (option for option, helps in applies.items() if helps)
+    return f"{', '.join(others)} or {last}" if others else last
+
+
+def relaxation_remedy(
+    system: SpinSystem, pulses: Pulses, method: str, limits: Collection[str]
+) -> str:
+    """What to do about relaxation, and how far a shorter gate can go."""
+    options = shortening_options(system, pulses, method, limits)
+    if not options:
+        return "The gate is already near its speed limit, so use a sample with a longer T2."
+    least = relaxation_estimate(system, _least_s(system, pulses))
+    floor = f" (at the speed limit it still costs {least:.1%})" if least > WARN_ABOVE / 10 else ""
+    return f"Shorten the gate with {options}{floor}, or use a sample with a longer T2."
+
+
+def _least_s(system: SpinSystem, pulses: Pulses) -> float:
+    return speed_limit_s(propagate(pulses, system.j_hz), system.j_hz)
+
+
+def _relaxation_warning(
+    system: SpinSystem, pulses: Pulses, method: str, limits: Collection[str]
+) -> str | None:
     duration_s = pulses.duration_s
     loss = relaxation_estimate(system, duration_s)
     if loss <= WARN_ABOVE:
         return None
     return (
         f"Relaxation (T1, T2) during these {format_time(duration_s)} costs about {loss:.1%} of the "
-        "fidelity: the gate is exact only without it. Shorten it with "
-        f"{shortening_options(pulses, method)}, or use a sample with a longer T2."
+        "fidelity: the gate is exact only without it. "
+        + relaxation_remedy(system, pulses, method, limits)
     )
 
 

@@ -1,22 +1,19 @@
-"""GATE for `softspin report` and `softspin plot`, where it may also be an archived run."""
-
-from pathlib import Path
+"""GATE for `softspin report` and `softspin plot`, where it may also be a run or an export."""
 
 from softspin.cli.options import GateRequest
 from softspin.config.errors import SoftspinError
 from softspin.config.progress import Progress
-from softspin.schedule_source import archived_schedule
-from softspin.synth.schedule import Schedule
+from softspin.schedule_source import Source, find_samples
 
 
-def requested_schedule(request: GateRequest, progress: Progress) -> Schedule:
-    """The schedule for GATE, which may also be an archived run."""
-    archived = archived_schedule(Path(request.gate))
-    if archived is None:
-        return request.schedule(progress)
+def requested_source(request: GateRequest, progress: Progress) -> Source:
+    """The schedule for GATE, which may also be an archived run or an export's folder."""
+    found = find_samples(request.gate)
+    if found is None:
+        return Source(request.schedule(progress))
     if request.given():
         raise SoftspinError(
-            f"{request.gate} is an archived run, so {', '.join(request.given())} cannot apply to "
-            "it. Leave that out."
+            f"{request.gate} holds a finished schedule, so {', '.join(request.given())} cannot "
+            "apply to it. Leave that out."
         )
-    return archived
+    return found

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from softspin.cli.inspection import requested_schedule
+from softspin.cli.inspection import requested_source
 from softspin.cli.options import GateRequest, JsonFlag, gate_command
 from softspin.cli.output import print_cautions, print_json, print_rows, progress_bar, schedule_rows
 from softspin.plots import PICTURES, check_request, draw, save
@@ -31,11 +31,12 @@ def plot(
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Draw the pulses, fidelity and spectra of a gate, a saved schedule or an archived run."""
+    """Draw the pulses, fidelity and spectra of a gate, a saved schedule, an export or a run."""
     check_request(picture, output)
     with progress_bar() as progress:
-        schedule = requested_schedule(request, progress)
-        save(draw(schedule, request.gate, picture, rf_error, offset, progress), output)
+        source = requested_source(request, progress)
+        save(draw(source, request.gate, picture, rf_error, offset, progress), output)
+    schedule = source.schedule
     doublets = {spin: doublet(schedule.system, schedule.unitary(), spin) for spin in (1, 2)}
     if as_json:
         lines = [_entry(spin, line) for spin, pair in doublets.items() for line in pair]
@@ -43,7 +44,7 @@ def plot(
     else:
         spectra = [(f"Lines of spin {spin}", _words(pair)) for spin, pair in doublets.items()]
         print_rows([*schedule_rows(schedule), *spectra, ("Saved", str(output))])
-    print_cautions(schedule.notes, schedule.warnings)
+    print_cautions((*schedule.notes, *source.notes), source.warnings)
 
 
 def _entry(spin: int, line: Line) -> dict[str, float]:

@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from softspin.budget import DAC_BITS, J_ERROR_HZ, RISE_TIME_S, error_budget
-from softspin.cli.inspection import requested_schedule
+from softspin.budget import J_ERROR_HZ, RISE_TIME_S, error_budget
+from softspin.cli.inspection import requested_source
 from softspin.cli.options import GateRequest, JsonFlag, SampleRateOption, gate_command
 from softspin.cli.output import print_cautions, print_json, print_rows, progress_bar, schedule_rows
 from softspin.config.units import format_frequency, format_time
@@ -30,15 +30,16 @@ def report(
     ] = format_time(RISE_TIME_S),
     sample_rate: SampleRateOption = None,
     dac_bits: Annotated[
-        int, typer.Option("--dac-bits", metavar="16", help="Resolution of the DAC.")
-    ] = DAC_BITS,
+        int | None,
+        typer.Option("--dac-bits", metavar="16", help="Resolution of the DAC. Default: 16."),
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Show what each cause of error costs a gate, a saved schedule or an archived run."""
+    """Show what each cause of error costs a gate, a saved schedule, an export or a run."""
     with progress_bar() as progress:
-        schedule = requested_schedule(request, progress)
+        source = requested_source(request, progress)
         budget = error_budget(
-            schedule,
+            source,
             rf_error=rf_error,
             offset_hz=offset,
             j_error_hz=j_error,
@@ -50,6 +51,6 @@ def report(
     if as_json:
         print_json(budget.to_dict())
     else:
-        print_rows(schedule_rows(schedule))
+        print_rows(schedule_rows(source.schedule))
         print(f"\n{budget}")
-    print_cautions(schedule.notes)
+    print_cautions(budget.notes)

@@ -4,9 +4,9 @@ from bench_reference import GAMMA_MHZ_PER_T, pair, random_pulses
 
 import softspin
 from softspin.synth import cautions as module
-from softspin.synth.cautions import cautions, crosstalk_bound, relaxation_estimate
+from softspin.synth.cautions import cautions, crosstalk_bound, padding_cautions, relaxation_estimate
 from softspin.synth.lab_frame import Effects, effects_infidelity
-from softspin.synth.pulses import X1, Pulses
+from softspin.synth.pulses import DELAY, X1, Pulses
 from softspin.synth.relaxation import relaxation_infidelity
 
 from reference import random_gate
@@ -57,15 +57,53 @@ def test_at_high_field_the_bound_alone_decides(name, max_rf_hz, monkeypatch):
     assert not any("Crosstalk" in warning for warning in schedule.warnings)
 
 
-def test_relaxation_names_the_options_that_are_left():
+def test_relaxation_warns_from_one_percent():
     # (1/0.29 + 1/0.16)/2 = 4.849 a second, which is 1 % after 2.07 ms.
     system = softspin.load_system("chloroform")
     assert cautions(system, Pulses.from_rows([(2.06e-3, X1, 1.0)]), "paper") == ()
     (warning,) = cautions(system, Pulses.from_rows([(2.08e-3, X1, 1.0)]), "paper")
     assert "1.0%" in warning
-    assert "--method short, --simultaneous or a higher --max-rf" in warning
-    (warning,) = cautions(system, Pulses([0.01], [1.0, 1], [0, 0]), "short")
-    assert "with a higher --max-rf," in warning
+    assert "Shorten the gate with --method short, or use" in warning
+
+
+@pytest.mark.parametrize(
+    ("method", "together", "limits", "options"),
+    [
+        ("givens", 0, (), "--method short"),
+        ("compact", 0, (), "--method short or a higher --max-rf"),
+        ("short", 0, (), "--simultaneous or a higher --max-rf"),
+        ("short", 1, (), "a higher --max-rf"),
+        ("short", 1, ["robust"], "a smaller robust box or a higher --max-rf"),
+        ("paper", 0, ["max_flip"], "--method short or a larger --max-flip"),
+        ("short", 0, ["duration", "max_flip"], "a smaller --duration"),
+    ],
+)
+def test_only_options_that_can_help_are_named(method, together, limits, options):
+    # Two whole periods of the coupling leave almost a local gate, whose speed limit is near zero.
+    pulses = Pulses([2 / 215.1], [0.1, 0.1 * together], [0, 0])
+    (warning,) = cautions(softspin.load_system("chloroform"), pulses, method, limits)
+    assert f"Shorten the gate with {options}, or use" in warning
+
+
+def test_no_shorter_gate_is_promised_than_the_speed_limit_allows():
+    # A delay of 1/2J = 2.325 ms is at the limit and costs 1.1 %. One of 5/2J is the same gate.
+    system = softspin.load_system("chloroform")
+    (fastest,), (slower,) = (
+        cautions(system, Pulses.from_rows([(halves / 430.2, DELAY, 0.0)]), "short")
+        for halves in (1, 5)
+    )
+    assert "already near its speed limit" in fastest
+    assert "--" not in fastest
+    assert "at the speed limit it still costs 1.1%" in slower
+
+
+@pytest.mark.parametrize(
+    ("schedule_ms", "record_ms", "warned"),
+    [(1, 2.0, False), (2.06, 2.08, True), (0, 3, True), (4, 4.1, False), (4, 8, True)],
+)
+def test_padding_warns_where_the_schedule_alone_says_too_little(schedule_ms, record_ms, warned):
+    system = softspin.load_system("chloroform")
+    assert bool(padding_cautions(system, schedule_ms / 1e3, record_ms / 1e3)) == warned
 
 
 def test_crosstalk_names_the_remedy_for_its_cause():

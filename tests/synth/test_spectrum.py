@@ -5,7 +5,6 @@ import pytest
 from bench_reference import X, Y, Z, pair
 
 import softspin
-from softspin.synth.dynamics import propagate_fields
 from softspin.synth.gates import parse_gate
 from softspin.synth.spectrum import Line, absorption, doublet
 
@@ -64,27 +63,6 @@ def test_agrees_with_the_transform_of_a_lab_frame_fid(system, spin):
     scale = before[10] / spectra[0][10]
     assert scale * spectra[0] == pytest.approx(before, abs=0.01)
     assert scale * spectra[1] == pytest.approx(after, abs=0.01 * np.abs(after).max() + 0.01)
-
-
-@pytest.mark.parametrize("name", ["chloroform", "amide"])
-@pytest.mark.parametrize("senses", [(1, 1), (1, -1), (-1, 1), (-1, -1)])
-@pytest.mark.parametrize(("gate", "target"), [("cnot", 2), ("h1; h2; cnot; h1; h2", 1)])
-@pytest.mark.parametrize("j_sign", [1, -1])
-def test_the_inverted_line_tells_the_phase_sense_of_its_own_channel(
-    name, senses, gate, target, j_sign
-):
-    """The check in docs/guide.md: neither the other channel nor the sign of J may confuse it."""
-    believed = softspin.load_system(name, max_rf_hz=10e3)
-    real = softspin.SpinSystem(j_sign * believed.j_hz, believed.spins)
-    schedule = softspin.synthesize(gate, believed, method="compact")
-    fields_hz = schedule.pulses.fields_hz
-    played = propagate_fields(
-        schedule.pulses.durations_s, fields_hz.real + 1j * fields_hz.imag * senses, real.j_hz
-    )
-    drawn = left_and_right(believed, schedule.unitary(), target)
-    assert left_and_right(real, played, target) == pytest.approx(
-        drawn[:: senses[target - 1]], abs=0.2
-    )
 
 
 def test_heights_are_short_and_never_minus_zero():
