@@ -14,6 +14,7 @@ from softspin.synth import matrices
 from softspin.synth.cartan import speed_limit_s
 from softspin.synth.cautions import cautions
 from softspin.synth.dynamics import exact_duration, propagate, to_lab_frame
+from softspin.synth.error_box import ErrorBox
 from softspin.synth.matrices import EXACT, Matrix, frozen
 from softspin.synth.pulses import Pulses, Rules
 
@@ -48,6 +49,11 @@ class Robustness:
     rf: tuple[float, float]
     offset_hz: tuple[float, float]
     worst_infidelity: float
+
+    @property
+    def errors(self) -> ErrorBox:
+        """The box alone."""
+        return ErrorBox(self.rf, self.offset_hz)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -182,4 +182,6 @@ def _robustness(table: dict[str, Any]) -> Robustness | None:
     if not table:
         return None
     rf, offset = (_numbers(table.get(key), key, 2) for key in ("rf", "offset_hz"))
+    if min(rf + offset) < 0 or not any(rf + offset):
+        raise SoftspinError('"robustness" needs sizes of 0 or more, and one above 0, or else null.')
     return Robustness((rf[0], rf[1]), (offset[0], offset[1]), _field(table, "worst_infidelity"))

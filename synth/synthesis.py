@@ -7,10 +7,12 @@ from softspin.config.system import SpinSystem
 from softspin.config.units import format_time
 from softspin.synth.cartan import speed_limit_s
 from softspin.synth.compact import compact_pulses
+from softspin.synth.error_box import ErrorBox
 from softspin.synth.paper import givens_pulses, paper_pulses
 from softspin.synth.race import Effort
 from softspin.synth.request import Quantity, QuantityPerSpin, Request, parse_request
-from softspin.synth.schedule import Schedule
+from softspin.synth.robust import robust_pulses
+from softspin.synth.schedule import Robustness, Schedule
 from softspin.synth.short import Found, short_pulses
 from softspin.synth.target import Target, load_target
 from softspin.synth.timing import Builder, Goal, closed_form
@@ -84,6 +86,10 @@ def solve(
         _check_duration(request.duration_s, goal)
     if request.method in _CLOSED_FORMS:
         found = Found(closed_form(_CLOSED_FORMS[request.method], goal, rules, request.duration_s))
+    elif request.robust:
+        errors = ErrorBox(request.robust_rf, request.robust_offset_hz)
+        found, worst = robust_pulses(goal, rules, effort, request.duration_s, errors)
+        robustness = Robustness(errors.rf, errors.offset_hz, worst)
     else:
         found = short_pulses(goal, rules, effort, request.duration_s)
     return Schedule(

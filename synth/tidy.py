@@ -30,7 +30,7 @@ def tidy(
     """An exact table near `rough` that keeps the rules, lasting `total_s` if given, or None."""
     found = []
     for cut_rad in _CUTS_RAD:
-        start = _within_flip(_without_slivers(rough, rules, cut_rad), rules)
+        start = within_flip(_without_slivers(rough, rules, cut_rad), rules)
         if pulses := made_exact(start, target, rules, total_s):
             found.append(pulses)
             if cost(pulses, total_s) < _NO_DEARER * cost(rough, total_s):
@@ -84,7 +84,7 @@ def _duty(rules: Rules) -> float:
     return 1 - min(0.15, _BREAK_RAD / rules.max_flip_rad)
 
 
-def _within_flip(pulses: Pulses, rules: Rules) -> Pulses:
+def within_flip(pulses: Pulses, rules: Rules) -> Pulses:
     """Replace each pulse that turns too far by a comb with the same duration and area."""
     if rules.max_flip_rad == math.inf or not len(pulses):
         return pulses

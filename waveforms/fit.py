@@ -14,10 +14,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from softspin.synth.compact import compact_pulses
+from softspin.synth.holding import AIM, hold
 from softspin.synth.idle import echo, idle, shortest_echo_s, shortest_idle_s
-from softspin.synth.matrices import Floats, Ints
+from softspin.synth.matrices import Floats, Ints, Matrix
 from softspin.synth.pulses import Pulses, Rules, delay
-from softspin.synth.refine import SOLVED, box_around, loosened, refine
+from softspin.synth.refine import SOLVED, Box, box_around, loosened, refine
 from softspin.synth.schedule import Schedule
 from softspin.synth.timing import Goal
 from softspin.waveforms.clock import Clock, samples_covering
@@ -61,7 +62,7 @@ def fit(schedule: Schedule, goal: Goal, rules: Rules, clock: Clock, rate_hz: flo
     for start, total in _attempts(schedule, goal, rules, clock, rate_hz):
         if best and total > max(allowed, best.n_samples):
             break
-        grid = _solve(start, total, goal, rules, clock, rate_hz, schedule.duration_s)
+        grid = _solve(start, total, goal, rules, clock, rate_hz, schedule)
         if grid and grid.error_rad < SOLVED:
             return grid
         if grid and grid.error_rad < (best.error_rad if best else _NEARLY_SOLVED):
@@ -132,9 +133,11 @@ def _lengths(
     exact = schedule.duration_s * rate_hz
     shortest = [clock.length_from(own)]
     groups = [shortest] if schedule.fixed_duration or goal.frame == "lab" else []
-    close = [n for stretch in _STRETCHES for n in between(own, exact * (1 + stretch))]
+    # A robust schedule has far more to restore, so it takes the time that it may.
+    stretches = _STRETCHES[-2:] if schedule.robustness else _STRETCHES
+    close = [n for stretch in stretches for n in between(own, exact * (1 + stretch))]
     nearest = between(padded - 0.5, padded - 0.5) if padded <= exact * (1 + MAX_STRETCH) else []
-    groups.append(nearest + close)
+    groups.append(close + nearest if schedule.robustness else nearest + close)
     groups += [between(padded, padded * (1 + stretch) + 2) for stretch in _LAST_RESORTS]
     # A few segments have too little freedom. A whole turn after them brings more.
     if _may_add_pulses(schedule, clock, rate_hz):
@@ -165,7 +168,7 @@ def _solve(
     rules: Rules,
     clock: Clock,
     rate_hz: float,
-    designed_s: float,
+    schedule: Schedule,
 ) -> Grid | None:
     """Fit one starting point to one record length."""
     lead, tail, tick_s = clock.lead(rate_hz), clock.tail_samples, 1 / rate_hz
@@ -179,13 +182,15 @@ def _solve(
     fixed[: lead > 0] = fixed[len(pulses) - (tail > 0) :] = True
     target, total_s = goal.at(total / Fraction(rate_hz)), total / rate_hz
     # Part of the extra time is spent on weaker pulses, which leaves room to undo the rounding.
-    margin = min(max(0.5 * (1 - (designed_s + (lead + tail) * tick_s) / total_s), 0.0), 0.02)
+    spare = 1 - (schedule.duration_s + (lead + tail) * tick_s) / total_s
+    margin = min(max(spare / 2, 0.0), 0.02)
     for stage, share in enumerate(_ROUNDED_SHARES):
         held = _tightened(rules, margin * (1 - stage / len(_ROUNDED_SHARES)))
         times = pulses.durations_s
         box = box_around(
             pulses, held, np.where(fixed, times, tick_s), np.where(fixed, times, np.inf)
         )
+        pulses = _still_robust(pulses, target, box, total_s, schedule)
         pulses, error = refine(pulses, target, rules.j_hz, box, total_s, 15 if stage else 60)
         if error > 1e-2:
             return None
@@ -196,8 +201,20 @@ def _solve(
         ticks[free][ticks[free].argmax()] += total - ticks.sum()
     if ticks.sum() != total or ticks.min() < 1:
         return None
-    grid = Grid(ticks, _with_durations(pulses, ticks / rate_hz), rate_hz, math.inf)
-    return retune(grid, goal, rules)
+    pulses = _with_durations(pulses, ticks / rate_hz)
+    box = box_around(pulses, rules, pulses.durations_s, pulses.durations_s)
+    pulses = _still_robust(pulses, target, box, total_s, schedule)
+    return retune(Grid(ticks, pulses, rate_hz, math.inf), goal, rules)
+
+
+def _still_robust(
+    pulses: Pulses, target: Matrix, box: Box, total_s: float, schedule: Schedule
+) -> Pulses:
+    """Win back what rounding cost a robust schedule in its box of errors."""
+    if schedule.robustness is None:
+        return pulses
+    aim, errors = max(AIM, schedule.robustness.worst_infidelity), schedule.robustness.errors
+    return hold(pulses, target, schedule.system.j_hz, box, total_s, errors, aim=aim).pulses
 
 
 def _tightened(rules: Rules, margin: float) -> Rules:

@@ -9,6 +9,7 @@ from fractions import Fraction
 from softspin.config.errors import SoftspinError
 from softspin.config.progress import Progress, no_progress
 from softspin.config.units import format_frequency, format_time
+from softspin.synth.error_box import HELD
 from softspin.synth.matrices import Matrix, infidelity
 from softspin.synth.pulses import Rules
 from softspin.synth.schedule import Schedule
@@ -133,7 +134,7 @@ def _render_at(
             break
         record, unitary = play(grid)
         best = min(best, record, key=lambda each: each.infidelity)
-    return replace(best, notes=_notes(best, clock))
+    return replace(best, notes=_length_notes(best, clock) + _robustness_notes(best))
 
 
 def _calibrations(
@@ -257,7 +258,21 @@ def _no_fit(schedule: Schedule, goal: Goal, rules: Rules, clock: Clock, rate_hz:
     )
 
 
-def _notes(record: Record, clock: Clock) -> tuple[str, ...]:
+def _robustness_notes(record: Record) -> tuple[str, ...]:
+    designed = record.schedule.robustness
+    if designed is None:
+        return ()
+    worst = designed.errors.worst(record.grid.pulses, record.schedule.system.j_hz)
+    if worst <= (HELD if designed.worst_infidelity <= HELD else 1.5 * designed.worst_infidelity):
+        return ()
+    return (
+        f"At {format_frequency(record.sample_rate_hz)} the record is less robust than its "
+        f"schedule: its worst infidelity in the box is {worst:.1e}, not "
+        f"{designed.worst_infidelity:.1e}. A higher sample rate or less padding would keep more.",
+    )
+
+
+def _length_notes(record: Record, clock: Clock) -> tuple[str, ...]:
     schedule = record.schedule
     allowed = 1e-9 if schedule.fixed_duration else MAX_STRETCH
     if record.duration_s <= schedule.duration_s * (1 + allowed):
