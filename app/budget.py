@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from softspin.budget_clock import clock_row
 from softspin.budget_remedies import remedy
@@ -27,7 +28,7 @@ from softspin.schedule_source import ScheduleLike, load_source
 from softspin.synth.dynamics import propagate
 from softspin.synth.imperfections import error_infidelities, slow_edge_unitary
 from softspin.synth.lab_frame import Effects, effects_infidelity
-from softspin.synth.matrices import infidelity
+from softspin.synth.matrices import Floats, infidelity
 from softspin.synth.pulses import Pulses
 from softspin.synth.relaxation import relaxation_infidelity
 from softspin.synth.schedule import Schedule
@@ -241,22 +242,25 @@ def _jobs(
 ) -> dict[str, Callable[[], _Figure]]:
     ideal = propagate(pulses, system.j_hz)
 
-    def worst(rf: _Pair, offsets_hz: _Pair) -> float:
-        return float(error_infidelities(pulses, system.j_hz, _BOX * rf, _BOX * offsets_hz).max())
+    def worst(rf: Floats | float, offsets_hz: Floats | float) -> float:
+        cases = np.broadcast_arrays(rf, offsets_hz)
+        return float(error_infidelities(pulses, system.j_hz, cases[0], cases[1]).max())
 
     def wrong_j() -> float:
+        errors_hz = np.unique(_tried([sizes.j_error_hz] * 2, pulses.duration_s / 2))
         # The closed form divides by J where nothing is driven.
-        couplings_hz = [system.j_hz + step * sizes.j_error_hz or 1e-30 for step in _STEPS]
+        couplings_hz = [system.j_hz + error_hz or 1e-30 for error_hz in errors_hz.tolist()]
         return max(infidelity(ideal, propagate(pulses, j_hz)) for j_hz in couplings_hz)
 
     def left_out(effects: Effects, condition: str) -> Callable[[], _Figure]:
         return lambda: (effects_infidelity(pulses, system, effects), condition)
 
+    nutations = pulses.durations_s @ np.abs(pulses.amplitudes_hz)
     percent = _worst_within(*(f"{100 * fraction:g}%" for fraction in sizes.rf_error))
     hertz = _worst_within(*map(format_frequency, sizes.offset_hz))
     return {
-        "rf_scale": lambda: (worst(sizes.rf_error, (0, 0)), percent),
-        "offset": lambda: (worst((0, 0), sizes.offset_hz), hertz),
+        "rf_scale": lambda: (worst(_tried(sizes.rf_error, nutations), 0), percent),
+        "offset": lambda: (worst(0, _tried(sizes.offset_hz, pulses.duration_s)), hertz),
         "coupling": lambda: (wrong_j(), f"worst within {format_frequency(sizes.j_error_hz)}"),
         "relaxation": lambda: _relaxation(pulses, system),
         "rise_time": lambda: (
@@ -265,6 +269,17 @@ def _jobs(
         ),
         **{cause: left_out(*row) for cause, row in _LEFT_OUT.items()},
     }
+
+
+def _tried(sizes: ArrayLike, turns_per_unit: ArrayLike) -> Floats:
+    """The errors to try on the two spins, shape (P, 2).
+
+    A whole turn looks like no error at all, and in a long gate every step may be one. So where the
+    box holds more than half a turn, the smaller box of half a turn is tried too.
+    """
+    shrink = np.maximum(1, 2 * np.multiply(sizes, turns_per_unit))
+    box: Floats = _BOX * np.asarray(sizes)
+    return np.vstack([box, box / shrink]) if shrink.max() > 1 else box
 
 
 def _relaxation(pulses: Pulses, system: SpinSystem) -> _Figure:

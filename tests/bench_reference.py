@@ -43,7 +43,7 @@ def _evolve(terms, start_s, end_s, gate):
 
 
 def lab_frame_gate(content, crosstalk=False, linear_coil=False, isotropic=False):
-    """Step through every carrier cycle in the lab frame. Return the gate in the schedule's frame."""
+    """Step through every carrier cycle in the lab frame, and end in the schedule's frame."""
     spins = dict(enumerate(content["system"]["spins"], 1))
     zeeman = math.pi * sum(spins[k]["larmor_hz"] * Z[k] for k in spins)
     coupling = ZZ + isotropic * (X[1] * X[2] + Y[1] * Y[2])

@@ -2,7 +2,10 @@ import dataclasses
 import itertools
 import json
 import math
+import re
+from pathlib import Path
 
+import numpy as np
 import pytest
 from bench_reference import (
     lab_frame_gate,
@@ -15,7 +18,7 @@ from bench_reference import (
 
 import softspin
 from softspin.cli.main import main
-from softspin.synth.pulses import DELAY, Pulses
+from softspin.synth.pulses import DELAY, X1, Pulses
 from softspin.synth.schedule import Robustness
 from softspin.waveforms.render import render
 
@@ -105,13 +108,39 @@ def test_a_delay_by_hand():
     assert "gives no t1 or t2" in str(budget)
 
 
-def test_crosstalk_falls_as_the_bound_is_lowered():
-    bounds_hz = (200, 50, 20, 5)
-    gates = [compact("cnot", "2,3-dibromothiophene", max_rf_hz) for max_rf_hz in bounds_hz]
-    losses = [softspin.error_budget(gate)["crosstalk"] for gate in gates]
+def test_whole_turns_do_not_hide_the_worst_case():
+    # In 1 s at 200 Hz, each of ±1 % and ±2 % is whole turns. So are ±1 Hz and ±2 Hz in a delay.
+    system = pair(1e-6, ("1H", -4e8), ("13C", -1e8))
+    pulse, delay = (
+        softspin.error_budget(schedule_of(Pulses.from_rows([row]), system), j_error_hz=4)
+        for row in ((1.0, X1, 200.0), (1.0, DELAY, 0.0))
+    )
+    assert (pulse["rf_scale"], delay["offset"], delay["coupling"]) == pytest.approx((1, 1, 1))
+
+
+def test_crosstalk_falls_as_the_bound_is_lowered_as_the_docs_say():
+    page = (Path(__file__).parents[2] / "docs" / "error-budget.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| (\d+) Hz \| (\S+) s \| (\S+) \| (\S+) \| (\S+) \|$", page, re.MULTILINE)
+    losses = []
+    for max_rf_hz, *stated in np.array(rows, float).tolist():
+        gate = compact("cnot", "2,3-dibromothiophene", max_rf_hz)
+        budget = softspin.error_budget(gate)
+        found = gate.duration_s, budget["crosstalk"], budget["isotropic"], budget["beyond_model"]
+        assert stated == pytest.approx(found, rel=0.05)
+        losses.append(budget["crosstalk"])
     assert losses == sorted(losses, reverse=True)
-    assert losses[0] > 0.1
-    assert losses[-1] < 0.01
+    assert losses[0] > 0.5
+    assert losses[-1] < 0.001
+
+
+def test_the_homonuclear_preset_agrees_with_qutip():
+    # With circular fields only the 305 Hz between the spins matter, so QuTiP can work at 1 kHz.
+    gate = compact("cnot", "2,3-dibromothiophene", 20)
+    content = gate.to_dict()
+    for spin in content["system"]["spins"]:
+        spin["larmor_hz"] += 500e6 - 1e3
+    expected = infidelity(gate.target, lab_frame_gate(content, crosstalk=True, isotropic=True))
+    assert softspin.error_budget(gate)["beyond_model"] == pytest.approx(expected, rel=1e-4)
 
 
 def test_a_robust_schedule_brings_its_own_box():

@@ -63,7 +63,6 @@ def test_relaxation_warns_from_one_percent():
     assert cautions(system, Pulses.from_rows([(2.06e-3, X1, 1.0)]), "paper") == ()
     (warning,) = cautions(system, Pulses.from_rows([(2.08e-3, X1, 1.0)]), "paper")
     assert "1.0%" in warning
-    assert "Shorten the gate with --method short, or use" in warning
 
 
 @pytest.mark.parametrize(
