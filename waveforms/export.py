@@ -3,7 +3,6 @@
 import os
 import re
 import warnings
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
@@ -11,20 +10,20 @@ from typing import Any
 
 from softspin.config.errors import SoftspinError, SoftspinWarning, quoted
 from softspin.config.progress import Progress, no_progress
-from softspin.config.units import format_frequency, parse_sample_rate
+from softspin.config.units import parse_sample_rate
+from softspin.synth.cautions import padding_cautions
 from softspin.synth.matrices import infidelity
 from softspin.synth.schedule import Schedule
 from softspin.waveforms import manifest
-from softspin.waveforms.clock import Clock, check_rate, choose_rate, round_rate_above
+from softspin.waveforms.clock import choose_rate
 from softspin.waveforms.export_channels import export_channels, export_clock
 from softspin.waveforms.export_folder import check_place, staged
 from softspin.waveforms.export_reading import play_export
+from softspin.waveforms.export_record import MAX_INFIDELITY, export_record
 from softspin.waveforms.formats import find_format
 from softspin.waveforms.formats.base import ConsoleFormat, Format, Job
-from softspin.waveforms.render import Record, render
-from softspin.waveforms.waveform import Channel
+from softspin.waveforms.render import Record
 
-MAX_INFIDELITY = 1e-7
 MAX_TITLE_CHARACTERS = 10_000
 NAME_PATTERN = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,39}")
 """A base name that is also a name in C, in a pulse program and on every file system."""
@@ -32,8 +31,6 @@ NAME_PATTERN = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,39}")
 _BYTES_PER_SEGMENT = 700
 """Its line in the manifest, and its rows in a format that stores steps."""
 _HEADER_BYTES = 100_000
-_FASTER = (2, 5, 20, 100)
-_MOST_TRIAL_SAMPLES = 20_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +100,7 @@ def export(
             replace others, or cannot be written. The folder is then as it was.
 
     Warns:
-        SoftspinWarning: For each of the schedule's warnings.
+        SoftspinWarning: For each of the schedule's warnings, and for padding that is too long.
     """
     _check_arguments(schedule, folder, name, title)
     kind, place = find_format(format), Path(folder).expanduser()
@@ -116,7 +113,8 @@ def export(
         direct_rf=direct_rf,
         phase_sense=phase_sense,
     )
-    if sample_rate_hz is None:
+    any_rate = sample_rate_hz is None
+    if any_rate:
         rate_hz = choose_rate(schedule, clock, max(abs(each.carrier_hz) for each in channels))
     else:
         rate_hz = parse_sample_rate(sample_rate_hz, "The sample rate")
@@ -130,7 +128,9 @@ def export(
     try:
         # A long record takes a while to check, so the place is checked before it is made.
         check_room(min(max(rate_hz, 0) * schedule.duration_s, clock.most_samples))
-        record = _record(schedule, kind, clock, channels, rate_hz, sample_rate_hz is None, progress)
+        record = export_record(
+            schedule, kind, clock, channels, rate_hz, any_rate=any_rate, progress=progress
+        )
         check_room(record.n_samples)
         with staged(place, names, force) as scratch:
             created = datetime.now().astimezone()
@@ -141,7 +141,9 @@ def export(
             f"Cannot write to {place}: {getattr(error, 'strerror', None) or error}. Choose a "
             "folder that you may write to, and close programs that have its files open."
         ) from error
-    for warning in schedule.warnings:
+    padding = padding_cautions(schedule.system, schedule.duration_s, record.duration_s)
+    cautions = (*schedule.warnings, *padding)
+    for warning in cautions:
         warnings.warn(warning, SoftspinWarning, stacklevel=2)
     return Export(
         place,
@@ -150,7 +152,7 @@ def export(
         content["infidelity"],
         content["settings"],
         (*record.notes, *_notes(record, kind, full_scale_hz is None)),
-        schedule.warnings,
+        cautions,
         content,
     )
 
@@ -171,52 +173,6 @@ def _check_arguments(schedule: object, folder: object, name: object, title: obje
         raise SoftspinError(
             f"The title is {quoted(title)}. Give text of up to {MAX_TITLE_CHARACTERS:,} characters."
         )
-
-
-def _record(
-    schedule: Schedule,
-    kind: Format,
-    clock: Clock,
-    channels: Sequence[Channel],
-    rate_hz: float,
-    any_rate: bool,
-    progress: Progress,
-) -> Record:
-    """A record within `MAX_INFIDELITY`, at a higher rate if that is needed and allowed."""
-
-    def attempt(rate_hz: float) -> Record:
-        return render(schedule, clock, channels, sample_rate_hz=rate_hz, progress=progress)
-
-    try:
-        check_rate(rate_hz, schedule.duration_s, clock)
-        first = attempt(rate_hz)
-    except SoftspinError as error:
-        if f"{clock.most_samples:,}" in str(error) and clock.max_samples < kind.most_points:
-            raise SoftspinError(
-                f"{error} If your instrument takes more, give --max-points."
-            ) from None
-        raise
-    if first.infidelity <= 0.9 * MAX_INFIDELITY:
-        return first
-    remedy = "Lower the full scale or the carrier, or choose another format."
-    most_hz = rate_hz * min(clock.most_samples, _MOST_TRIAL_SAMPLES) / (1.03 * first.n_samples)
-    faster = {clock.rate_below(min(round_rate_above(rate_hz * n), most_hz)) for n in _FASTER}
-    for higher_hz in sorted(each for each in faster if each > rate_hz):
-        try:
-            record = attempt(higher_hz)
-        except SoftspinError:
-            continue
-        if record.infidelity <= 0.9 * MAX_INFIDELITY:
-            if any_rate:
-                return record
-            remedy = f"A sample rate of {format_frequency(higher_hz, 14)} works."
-            break
-    codes = f" and {kind.full_scale_value:,} amplitude steps" if kind.full_scale_value else ""
-    raise SoftspinError(
-        f"With {first.n_samples:,} points at {format_frequency(rate_hz)}{codes}, {clock.name} "
-        f"reaches an infidelity of {first.infidelity:.1e}, and the limit is {MAX_INFIDELITY:g}. "
-        + remedy
-    )
 
 
 def _write_and_read_back(job: Job, kind: Format) -> dict[str, Any]:

@@ -55,7 +55,7 @@ def test_every_format_has_an_outside_reader():
 @pytest.mark.parametrize(
     ("kind", "name"),
     [(kind, name) for kind in list(KINDS)[:4] for name in FORMATS]
-    + [(kind, name) for kind in list(KINDS)[4:-1] for name in (*CONSOLES, "keysight-arb")],
+    + [(kind, name) for kind in list(KINDS)[4:] for name in (*CONSOLES, "keysight-arb")],
 )
 def test_an_outside_reading_of_the_files_gives_the_gate(tmp_path, kind, name):
     done = softspin.export(schedule(kind), name, tmp_path / "out")
@@ -161,6 +161,30 @@ def test_too_few_amplitude_steps_are_refused_with_a_rate_that_works(tmp_path):
     rate = str(refusal.value).split("sample rate of ")[1].removesuffix(" works.")
     softspin.export(schedule(), "varian", tmp_path, sample_rate_hz=rate, **coarse)
     assert outside_infidelity(tmp_path, GATE) <= 1e-7
+
+
+@pytest.mark.parametrize("name", ["bruker", "spinq", "tek-wfmx"])
+def test_a_set_duration_that_no_round_rate_divides_is_kept(tmp_path, name):
+    gate = softspin.synthesize("cnot", method="compact", duration_s="22.2222 ms")
+    done = softspin.export(gate, name, tmp_path)
+    assert done.duration_s == pytest.approx(0.0222222, rel=1e-12)
+    assert outside_infidelity(tmp_path, gate.target) <= 1e-7
+
+
+def test_another_rate_is_taken_where_the_first_does_not_fit(tmp_path, monkeypatch):
+    monkeypatch.setattr("softspin.waveforms.export.choose_rate", lambda *arguments: 50)
+    with pytest.raises(SoftspinError, match="do not fit"):
+        softspin.export(schedule("paper"), "npz", tmp_path, sample_rate_hz=50)
+    assert softspin.export(schedule("paper"), "npz", tmp_path).manifest["sample_rate_hz"] > 50
+    assert outside_infidelity(tmp_path, GATE) <= 1e-7
+
+
+@pytest.mark.parametrize("name", ["bruker", "varian"])
+@pytest.mark.parametrize(("method", "max_rf_hz"), [("paper", 21.5), ("compact", 43_000)])
+def test_rf_from_a_tenth_of_j_to_200_j(tmp_path, name, method, max_rf_hz):
+    gate = softspin.synthesize("swap", softspin.load_system(max_rf_hz=max_rf_hz), method=method)
+    softspin.export(gate, name, tmp_path)
+    assert outside_infidelity(tmp_path, gate.target) <= 1e-7
 
 
 def test_max_points(tmp_path):
