@@ -15,7 +15,7 @@ from softspin.config.units import format_time
 from softspin.synth import schedule_file
 from softspin.synth.matrices import Matrix
 from softspin.synth.pulses import Pulses
-from softspin.synth.schedule import Schedule, performed
+from softspin.synth.schedule import FORMAT, Schedule, performed
 from softspin.synth.target import nearest_unitary
 from softspin.waveforms import manifest
 from softspin.waveforms.export_reading import Played, changed_files, play_export, play_shapes
@@ -89,7 +89,7 @@ def play_files(paths: Sequence[Path], given: Given, progress: Progress) -> Found
         return replace(found, notes=(note,))
     if len(paths) == 1 and heads[0].startswith(_HDF5):
         return _play_run(first, given, progress)
-    if len(paths) == 1 and f'"{schedule_file.FORMAT}"' in _text(heads[0]):
+    if len(paths) == 1 and f'"{FORMAT}"' in _text(heads[0]):
         return _play_schedule_file(first, given)
     if len(paths) > 2:
         raise SoftspinError(

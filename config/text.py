@@ -21,6 +21,9 @@ _MARKS = (
 )
 _SHIFT_JIS = re.compile(rb"[\x81-\x83][\x40-\xfc]|[\x84-\x9f\xe0-\xea]\\")
 """Its kana and signs, and characters whose second byte would pass for a backslash."""
+_CODE_PAGES = ("cp1252", "gbk", "cp949", "cp950", "cp850", "cp1253", "mac_roman")
+_UNIT_SIGN = re.compile(r"[0-9][ \xa0]?(?:[µμ][sV]|°)")
+"""These signs differ between code pages, so the page that shows one after a number is right."""
 _STRING_OR_BRACKET = re.compile(r'"(?:[^"\\\n]|\\.)*+"?|[\[\]{}]')
 
 
@@ -52,8 +55,8 @@ def wide_encoding(head: bytes) -> str | None:
 def decode(data: bytes, source: str) -> str:
     """Decode UTF-8, UTF-16, UTF-32 or a legacy code page, and turn every line end into LF.
 
-    Bytes that are not UTF-8 are taken as Windows-1252, or as Shift JIS where they show that.
-    Numbers and keys read the same in the other code pages, so only free text can differ.
+    Bytes that are not UTF-8 are taken as Windows-1252, unless they show Shift JIS or another
+    page's micro or degree sign. Numbers and keys read alike in all, so only free text can differ.
     """
     encoding = wide_encoding(data[:400])
     try:
@@ -74,6 +77,10 @@ def _decode_legacy(data: bytes) -> str:
     if _SHIFT_JIS.search(data):
         with contextlib.suppress(UnicodeDecodeError):
             return data.decode("cp932")
+    for code_page in _CODE_PAGES:
+        with contextlib.suppress(UnicodeDecodeError):
+            if _UNIT_SIGN.search(text := data.decode(code_page)):
+                return text
     return data.decode("cp1252", errors="replace")
 
 

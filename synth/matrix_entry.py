@@ -45,6 +45,7 @@ def parse_entry(text: str) -> complex | None:
     if len(text) > MAX_CHARACTERS or text.count("(") > MAX_NESTING:
         return None
     plain = _PAIR.sub(r"(\1+(\2)*i)", text.lower()).replace(",", ".").replace("**", "^")
+    plain = re.sub(r"(?<![a-z])([ij])(?=\.?[0-9])", r"\1*", plain)  # 0.5 + i0.5
     plain = _GROUPED_DIGITS.sub(lambda match: match[0].replace(" ", ""), plain)
     # The tokens still to read, with the next one last.
     tokens = ["", *reversed(_TOKEN.findall(_SPACED_EXPONENT.sub(r"e\1", plain)))]

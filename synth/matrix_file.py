@@ -116,7 +116,9 @@ def _choose(variables: Variables, source: str) -> Reading:
         if len(shapes) == 1:
             require_shape(next(iter(shapes.values())), source)
         held = f"Its shapes are {quoted(shapes, 200)}" if shapes else "It has no array of numbers"
-        raise SoftspinError(f"{source} holds no 4x4 matrix. {held}. Save the gate as one.")
+        raise SoftspinError(
+            f"{source} holds no 4x4 matrix. {held}. Save the gate as one, not in a struct or cell."
+        )
     if len(square) == 1:
         return Reading(as_matrix(next(iter(square.values())), source))
     if parts := _parts(square):
@@ -134,8 +136,14 @@ def _choose(variables: Variables, source: str) -> Reading:
 def _parts(table: dict[str, Any]) -> tuple[Any, Any] | None:
     """The values under "re" and "im", or under their longer names."""
     folded = {name.strip().lower(): value for name, value in table.items()}
-    pairs = ((folded[re], folded[im]) for re, im in _PART_NAMES if re in folded and im in folded)
-    return next(pairs, None)
+    for real, imaginary in _PART_NAMES:
+        if real in folded and imaginary in folded:
+            return folded[real], folded[imaginary]
+        for name in folded if len(folded) == 2 else ():  # as in U_re and U_im
+            other = re.sub(rf"^{real}|{real}$", imaginary, name, count=1)
+            if other != name and other in folded:
+                return folded[name], folded[other]
+    return None
 
 
 def _joined(real: Matrix, imaginary: Matrix, source: str) -> Matrix:

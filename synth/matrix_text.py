@@ -26,13 +26,23 @@ MAX_CHARACTERS = 20_000
 _PLAUSIBLE = 0.1
 """A reading whose M†M is farther than this from 1 is not what the text meant."""
 
-_COMMENT = re.compile(r'(?:^"?|(?<=[ \t]))(?:#(?![A-Z/0]+[!?])|%|//).*|\(\*.{0,999}?\*\)', re.M)
+_COMMENT = re.compile(
+    r'(?:^"?|(?<=[ \t]))(?:#(?![A-Z/0]+[!?])|%|(?<!\} )(?<!\}  )//).*|\(\*.{0,999}?\*\)', re.M
+)
+"""After a brace, // applies one of Mathematica's functions, which may change the matrix."""
+_HARMLESS = r"(?:N|Chop|(?:Full)?Simplify|(?:Matrix|Table|Input|Traditional)Form)"
 _SPELLINGS = (
     (r"[−–—‐‑]", "-"),
     (r"[“”]", '"'),
     (r"[×·]", "*"),
     (r"⁄", "/"),
     (r"[\u200b-\u200f\ufeff]", ""),
+    (r"[⎡⎢⎣⎤⎥⎦⎛⎜⎝⎞⎟⎠]", " "),
+    (rf"(?i)\s?\s?// ?{_HARMLESS}\b|\b{_HARMLESS}(?=\[\s?[\[{{A-Z])", ""),
+    (r"(?i)\\begin\{[pb]?matrix\}", "["),  # LaTeX
+    (r"(?i)\\end\{[pb]?matrix\}", "]"),
+    (r"\\\\", ";"),
+    (r"&", ","),
     (r"\\\n|(?<=[ ,])\.\.\. *\n", " "),  # continued lines
     (r"(?<=[\d.])`[`\d.]*", ""),  # Mathematica's precision marks
     (r"\*\^|\*10\^(?=-?\d)", "e"),
@@ -45,6 +55,7 @@ _SPELLINGS = (
 )
 _COLUMN_BLOCK = re.compile(r"^ *Columns? \d+(?: (?:through|and) \d+)?:? *$", re.M | re.I)
 _CONSTRUCTOR = re.compile(r"\b(?:array|asarray|matrix|tensor|operator|qobj) ?\($", re.I)
+_WORDS = re.compile(r"[^\W\d][\w ,.#-]*(?<=\w)[ \t]+")
 _ACCOUNTING = re.compile(r"\( ?[\d.]+ ?\)")
 """A spreadsheet may write −1 as (1), which arithmetic would read as +1."""
 _KET = re.compile(r"[|<⟨〈] ?([01]),? ?([01]) ?(?=[>⟩〉|])")
@@ -129,7 +140,10 @@ def _refuse_flaws(table: _Table, source: str) -> None:
         )
     widths = [len(row) for row in table.rows]
     if not widths:
-        raise SoftspinError(f"{source} holds no rows of numbers. Give 4 rows of 4 numbers each.")
+        raise SoftspinError(
+            f"{source} holds no rows of numbers. Give 4 rows of 4 numbers each, written like 0, "
+            "-i or 0.5+0.5i, with no cell left empty."
+        )
     if len(set(widths)) > 1:
         raise SoftspinError(
             f"{source} has rows of {quoted(widths)} entries, but a gate on two spins is 4x4. "
@@ -159,17 +173,45 @@ def _body(text: str, source: str) -> _Body:
         )
     for pattern, replacement in _SPELLINGS:
         text = re.sub(pattern, replacement, text)
+    if not re.search(r"[\[{]", text):
+        text = _rows_in_brackets(text)
     groups = [(start, stop) for start, stop in _brackets(text) if len(_rows(text[start:stop])) > 3]
     if groups:
         return _bracketed(text, groups, comments, source)
+    text, factor = _without_factor(text)
     title, *blocks = _COLUMN_BLOCK.split(text)
     if blocks:
         columns = [[line for line in block.split("\n") if line.strip()] for block in blocks]
         if len({len(lines) for lines in columns[:-1]} | {min(4, len(columns[-1]))}) == 1:
-            return _Body(["  ".join(parts) for parts in zip(*columns, strict=False)], title)
+            lines = ["  ".join(parts) for parts in zip(*columns, strict=False)]
+            return _Body(lines, title, factor)
     text = re.sub(r"[][{}]", " ", re.sub(r"[]}][ ,;]*[\[{]", "\n", text))
     lines = [line.rpartition("=")[2] or line for line in text.split("\n")]
-    return _Body(lines[0].split(";") if len(lines) == 1 else lines, comments)
+    return _Body(lines[0].split(";") if len(lines) == 1 else lines, comments, factor)
+
+
+def _rows_in_brackets(text: str) -> str:
+    """Turn rows in parentheses, as in a tuple of tuples, into rows in brackets."""
+    marked, starts, rows = list(text), [], 0
+    for mark in re.finditer(r"[()]", text):
+        if mark[0] == "(":
+            starts.append(mark.start())
+        elif starts:
+            start, stop = starts.pop(), mark.start()
+            # An entry has two parts at most, so a group of four is a row or the whole matrix.
+            inside = text[start + 1 : stop].strip()[:1000]
+            if len(re.findall(r"[\d.ij)](?:[,;]\s*|\s+)(?=[-+]?[\d.ij(])", inside, re.I)) > 2:
+                marked[start], marked[stop], rows = "[", "]", rows + 1
+    return "".join(marked) if rows > 3 else text
+
+
+def _without_factor(text: str) -> tuple[str, complex]:
+    """Take out a line such as "1.0e-03 *", which MATLAB prints above a matrix that it scales."""
+    line = re.search(r"(?m)^(?:.*=)?([^=\n]+)\* *$", text)
+    factor = parse_entry(line[1]) if line else None
+    if line is None or factor is None or not cmath.isfinite(factor):
+        return text, 1
+    return text[: line.start()] + text[line.end() :], factor
 
 
 def _brackets(text: str) -> Iterator[tuple[int, int]]:
@@ -198,7 +240,7 @@ def _bracketed(text: str, groups: list[tuple[int, int]], comments: str, source: 
     around = [text[start:stop] for start, stop in zip(edges[::2], edges[1::2], strict=True)]
     factor: complex | None = 1
     for leading, trailing in itertools.pairwise(around):
-        before = _CONSTRUCTOR.sub("", re.split(r"[\n=:]", leading)[-1].strip(' \t"'))
+        before = _before(leading)
         after = re.match(r'(?:, ?dtype=[\w.]+)?[ )"]*([^\n;,]*)', trailing)
         tail = after[1].strip() if after else ""
         if before or tail:
@@ -212,12 +254,25 @@ def _bracketed(text: str, groups: list[tuple[int, int]], comments: str, source: 
     return _Body(lines, "\n".join([comments, *around]), factor or 0)
 
 
+def _before(leading: str) -> str:
+    """What stands in front of a matrix's bracket, less a name, a title or a constructor."""
+    *above, last = re.split(r"[\n=:]", leading)
+    if not last.strip() and above and parse_entry(f"{above[-1]}1") and above[-1].endswith("*"):
+        return above[-1]
+    if _WORDS.fullmatch(last) and parse_entry(f"{last}(1)") is None:
+        return ""
+    before = _CONSTRUCTOR.sub("", last.strip(' \t"'))
+    return "" if before == "(" else before
+
+
 def _table(body: _Body, split: Callable[[str], list[str]]) -> _Table:
     rows, labels, flawed = [], [body.labels], []
     for line in body.lines:
         cells = [cell.strip(' \t"') for cell in split(line.strip(" \t;,|"))]
         while cells and not cells[-1]:
             cells.pop()
+        if len(cells) == 9 and not cells[4]:
+            del cells[4]  # a gap between the real and the imaginary parts
         values = [None if _ACCOUNTING.fullmatch(cell) else parse_entry(cell) for cell in cells]
         if len(values) in (5, 9) and values[-1] is None and re.match(r"[^\W\d]{3}", cells[-1]):
             cells, values = cells[:-1], values[:-1]  # a remark
@@ -230,11 +285,18 @@ def _table(body: _Body, split: Callable[[str], list[str]]) -> _Table:
             flawed.append((line.strip(), cells[values.index(None)]))
         else:
             labels.append(line)
-    if len(rows) in (5, 9, 17) and (is_index(rows[0]) or is_index(rows[0][1:])):
+    if len(rows) in (5, 9, 17) and _is_heading(rows[0], len(rows[1])):
         rows = rows[1:]
+    elif len(rows) == 4 and [line for line, _ in flawed] == [body.lines[0].strip()]:
+        flawed = []  # a title with numbers in it
     if {len(row) for row in rows} in ({3}, {5}, {9}) and is_index([row[0] for row in rows]):
         rows = [row[1:] for row in rows] if len(rows) in (4, 16) else rows
     return _Table(rows, "\n".join(labels), flawed)
+
+
+def _is_heading(row: list[complex], width: int) -> bool:
+    """Whether a first row of numbers counts the columns, or is a short title such as "4 4"."""
+    return is_index(row) or is_index(row[1:]) or len(row) < min(width, 4)
 
 
 def _split_at(separator: str, line: str) -> list[str]:

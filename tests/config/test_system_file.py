@@ -30,14 +30,19 @@ def test_the_version_and_the_name_may_be_left_out(tmp_path):
     assert (system, system.name) == (AMIDE, "mine")
 
 
-@pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252", "cp932"]
-)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
 def test_encodings_and_line_ends(tmp_path, encoding, line_end):
-    text = TEXT.replace("40 ms", "40000 μs" if encoding == "cp932" else "40000 µs")
-    text = text.replace("\n", line_end)
+    text = TEXT.replace("40 ms", "40000 µs").replace("\n", line_end)
     assert load(tmp_path, text.encode(encoding)) == AMIDE
+
+
+@pytest.mark.parametrize(
+    "code_page", ["cp437", "cp850", "cp932", "cp949", "cp950", "cp1251", "cp1253", "gbk"]
+)
+def test_the_micro_sign_of_other_code_pages(tmp_path, code_page):
+    sign = "μ".encode(code_page, "ignore") or "µ".encode(code_page)
+    assert load(tmp_path, TEXT.encode().replace(b"40 ms", b"40000 " + sign + b"s")) == AMIDE
 
 
 @pytest.mark.parametrize(

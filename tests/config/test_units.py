@@ -86,7 +86,8 @@ def test_nuclei_as_people_type_them(typed):
 
 
 def test_the_larmor_frequency_has_the_opposite_sign_to_gamma():
-    assert [name for name in GAMMA_RAD_PER_S_T if larmor_sign(name) > 0] == ["15N", "29Si"]
+    assert {larmor_sign(name) for name in ("3He", "15N", "29Si", "119Sn", "129Xe")} == {1}
+    assert {larmor_sign(name) for name in ("1H", "13C", "19F", "31P", "77Se", "195Pt")} == {-1}
     assert GAMMA_RAD_PER_S_T["1H"] / math.tau == pytest.approx(42.577478e6)
 
 

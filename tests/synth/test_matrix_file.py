@@ -43,6 +43,7 @@ FILES = {
     "fortran.npy": written(np.save, np.asfortranarray(GATE).astype(">c16")),
     "one.npz": written(np.savez, GATE, times=np.arange(9)),
     "parts.npz": written(np.savez_compressed, real=GATE.real, imag=GATE.imag),
+    "parts.mat": written(scipy.io.savemat, {"U_im": GATE.imag, "U_re": GATE.real}),
     "v4.mat": written(scipy.io.savemat, {"G": GATE}, format="4"),
     "v6.mat": written(scipy.io.savemat, {"G": GATE}),
     "v7.mat": written(scipy.io.savemat, WORKSPACE, do_compression=True),

@@ -27,6 +27,7 @@ _BLOCK_CHARACTERS = 1 << 21
 _PLAIN = str.maketrans({"−": "-", "–": "-", "\x1a": " ", "\ufeff": " ", "|": ";"})
 _COMMENT = re.compile(r"#(?!DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)")
 """A spreadsheet's error values start with # too, and stand where a number should."""
+_UNIT = re.compile(r" ?(?:\([^()]*\)|\[[^][]*\])")
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?", re.IGNORECASE)
 
@@ -58,7 +59,7 @@ def split_cells(line: str) -> list[str]:
     elif re.search(r"[^,\s]\s+[^,\s]", line):
         cells = [cell.removesuffix(",") for cell in line.split() if cell != ","]
     elif '"' not in line and "." not in line and re.search(r",\s+[^,\s]", line):
-        cells = re.split(r",\s+", line)
+        cells = re.split(r",(?:\s+|$)", line)
     else:
         cells = next(csv.reader([line], skipinitialspace=True), [])
     cells = [cell.strip().strip('"') for cell in cells]
@@ -75,13 +76,16 @@ def is_heading(line: str) -> bool:
 
 
 def without_headings(lines: list[Line], first: str, second: str, source: str) -> list[Line]:
-    """Drop titles above the rows. Column names that put `second` before `first` are refused."""
+    """Drop titles above the rows, and refuse column names that are in another order."""
     start = next((at for at, (_, line) in enumerate(lines) if not is_heading(line)), len(lines))
     for number, line in lines[:start][-1:]:
-        if re.match(rf'\s*"?{second[:3]}.*{first[:3]}', line, re.IGNORECASE):
+        names = [cell[:3] for cell in split_cells(_UNIT.sub("", line[:1000].lower()))]
+        wanted = [first[:3], second[:3]]
+        if len(names) <= 4 and set(wanted) <= set(names) and names[:2] != wanted:
             raise SoftspinError(
-                f"{source}, line {number} names the {second} first, but this format has the "
-                f"{first} first. Swap the columns, or give the other --format."
+                f"{source}, line {number} names the columns {quoted(line.strip())}, but this "
+                f"format has the {first} first and then the {second}. Reorder the columns, or "
+                "give the other --format."
             )
     return lines[start:]
 
