@@ -1,7 +1,7 @@
 """One pulse table under many RF errors and offsets at once, with derivatives, as 6x6 rotations.
 
 An offset breaks the closed form of `rotations`, so each segment is a Taylor series here, and its
-derivatives are Simpson's rule. Single precision is enough: the errors of interest are over 1e-3 rad.
+derivatives are Simpson's rule. Single precision is enough, as errors under 1e-3 rad do not matter.
 """
 
 import math

@@ -147,9 +147,19 @@ class Schedule:
         return first, second
 
     @property
+    def limits(self) -> tuple[str, ...]:
+        """Which of the requests that make a gate longer were made."""
+        asked = {
+            "duration": self.fixed_duration,
+            "max_flip": self.max_flip_rad,
+            "robust": self.robustness,
+        }
+        return tuple(name for name, value in asked.items() if value)
+
+    @cached_property
     def warnings(self) -> tuple[str, ...]:
         """Why this sample will not perform the gate well, where a cheap estimate exceeds 1 %."""
-        return cautions(self.system, self.pulses, self.method)
+        return cautions(self.system, self.pulses, self.method, self.limits)
 
     def to_dict(self) -> dict[str, Any]:
         """The schedule file's content. `duration_s` and `infidelity` are for readers only."""

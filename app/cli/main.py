@@ -1,13 +1,21 @@
 """The `softspin` command."""
 
-import importlib
-import importlib.util
 import io
 import sys
 from typing import Annotated
 
 import typer
 
+from softspin.cli import runs
+from softspin.cli.batch import batch
+from softspin.cli.export import export
+from softspin.cli.init import init
+from softspin.cli.plot import plot
+from softspin.cli.report import report
+from softspin.cli.run import run
+from softspin.cli.simulator import simulator
+from softspin.cli.synth import synth
+from softspin.cli.verify import verify
 from softspin.config.errors import SoftspinError
 from softspin.config.version import VERSION
 
@@ -17,24 +25,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _name in [
-    "synth",
-    "batch",
-    "export",
-    "verify",
-    "report",
-    "plot",
-    "run",
-    "runs",
-    "init",
-    "simulator",
-]:
-    if importlib.util.find_spec(f"softspin.cli.{_name}"):
-        _module = importlib.import_module(f"softspin.cli.{_name}")
-        if _name == "runs":
-            app.add_typer(_module.app, name="runs")
-        else:
-            app.command()(getattr(_module, _name))
+for _command in (synth, batch, export, verify, report, plot, run, init, simulator):
+    app.command()(_command)
+app.add_typer(runs.app, name="runs")
 
 
 def _print_version(asked: bool) -> None:
