@@ -79,7 +79,9 @@ def load_lab(lab: LabLike) -> Lab:
 def parse_lab(text: str, source: str, folder: Path = Path()) -> Lab:
     """Parse a lab file's text. A system file that it names is looked for from `folder`."""
     # Before the keys are checked, since a newer file may have keys that this version lacks.
-    version = re.search(r"^\s*version\s*=\s*(\d{1,9})\b", text, re.MULTILINE | re.IGNORECASE)
+    version = re.search(
+        r"^[ \t]*version[ \t]*=[ \t]*(\d{1,9})\b", text, re.MULTILINE | re.IGNORECASE
+    )
     if version and int(version[1]) > VERSION:
         raise SoftspinError(
             f"{source}: version is {version[1]}, and this softspin reads {VERSION}. "

@@ -7,6 +7,7 @@ import numpy as np
 
 from softspin.config.errors import SoftspinError
 from softspin.config.lab import Lab, format_level
+from softspin.config.presets import load_system
 from softspin.config.system import SpinSystem
 from softspin.config.units import format_frequency
 from softspin.driver.program import Limits, Wiring
@@ -15,6 +16,7 @@ from softspin.synth.schedule import Schedule
 from softspin.waveforms.waveform import Channel
 
 _ROUNDING = 1 + 1e-9
+_SAME_TUNING = 0.01
 _OSCILLATOR_DIGITS = 3
 """A vector generator's frequency is set in steps of 0.001 Hz."""
 
@@ -68,6 +70,21 @@ def channel_of(lab: Lab, system: SpinSystem, index: int, limits: Limits) -> Chan
         quadrature=len(feed.channels) == 2 or bool(limits.oscillator_hz),
         full_scale_value=limits.top_code,
         phase_offset_rad=feed.phase_offset_rad,
+    )
+
+
+def other_spins(lab: Lab, system: SpinSystem) -> tuple[str, ...]:
+    """A warning if the lab file names a system whose lines lie elsewhere, as a probe is tuned."""
+    try:
+        own = load_system(lab.system or system)
+    except SoftspinError:  # such as a file that has moved since an archived run
+        return ()
+    return tuple(
+        f"The lab file is for {mine.nucleus} at {format_frequency(abs(mine.larmor_hz))} as spin "
+        f"{number}, and this schedule has {spin.nucleus} at "
+        f"{format_frequency(abs(spin.larmor_hz))}. Check the probe's tuning and the calibration."
+        for number, (mine, spin) in enumerate(zip(own.spins, system.spins, strict=True), 1)
+        if not math.isclose(mine.larmor_hz, spin.larmor_hz, rel_tol=_SAME_TUNING)
     )
 
 

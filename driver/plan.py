@@ -17,6 +17,7 @@ from softspin.config.units import format_frequency, format_time
 from softspin.driver import feeds
 from softspin.driver.program import Limits, Line, Program
 from softspin.driver.uploaded import as_uploaded, lead_for_extremes
+from softspin.synth.cautions import padding_cautions
 from softspin.synth.matrices import Ints, infidelity
 from softspin.synth.schedule import Schedule
 from softspin.waveforms.clock import (
@@ -35,6 +36,7 @@ MAX_REPLAY_INFIDELITY = 1e-3
 """Old samples on a new calibration miss by the rounding of the level. More is another set-up."""
 _FASTER = (2, 10, 50)
 _SLOWER = 0.92
+_LEAST_PER_CYCLE = 2.05
 _MOST_SAMPLES_TO_TRY = 20_000_000
 
 
@@ -62,6 +64,7 @@ class Plan:
     tracks: tuple[Track, ...]
     programs: Mapping[str, Program]
     infidelity: float
+    warnings: tuple[str, ...]
     notes: tuple[str, ...] = ()
 
     @property
@@ -82,6 +85,7 @@ def make_plan(
     Raises:
         SoftspinError: The gate is beyond an instrument's memory, rates, levels or resolution.
     """
+    _check_carriers(schedule, lab, limits)
     allowed = max(own.max_infidelity for own in limits)
     refusals: dict[Clock, SoftspinError] = {}
     misses = []
@@ -175,6 +179,30 @@ def _clocks(lab: Lab, limits: Sequence[Limits]) -> list[Clock]:
     )
 
 
+def _check_carriers(schedule: Schedule, lab: Lab, limits: Sequence[Limits]) -> None:
+    """Refuse a carrier that no rate can hold, so that no refusal names a rate that is no use."""
+    clock = _clocks(lab, limits)[-1]
+    for index, own in enumerate(limits):
+        carrier_hz = abs(feeds.channel_of(lab, schedule.system, index, own).carrier_hz)
+        rate_hz = _LEAST_PER_CYCLE * carrier_hz
+        needs = (
+            f"Spin {index + 1}'s carrier of {format_frequency(carrier_hz, 7)} needs "
+            f"{format_frequency(rate_hz)} or more, or it would alias"
+        )
+        mixing = "feed I and Q to a mixer with a local_oscillator near the Larmor frequency."
+        if rate_hz > clock.max_rate_hz:
+            raise SoftspinError(
+                f"{needs}, but {clock.name} goes up to {format_frequency(clock.max_rate_hz)}. "
+                f"Use a faster generator, or {mixing}"
+            )
+        if rate_hz * schedule.duration_s > clock.most_samples:
+            raise SoftspinError(
+                f"{needs}. At that rate the limit of {clock.name}, {clock.most_samples:,} samples, "
+                f"is {format_time(clock.most_samples / rate_hz)}, and the schedule lasts "
+                f"{format_time(schedule.duration_s)}. Use a shorter one, or {mixing}"
+            )
+
+
 def _rates(
     schedule: Schedule, lab: Lab, limits: Sequence[Limits], asked_hz: float | None
 ) -> Iterator[tuple[Clock, float]]:
@@ -263,7 +291,8 @@ def _assembled(
         line = Line(feed.channels, track.waveform.samples, track.full_scale_v, own_hz, gate)
         lines[feed.instrument].append(line)
     programs = {name: Program(tuple(own), rate_hz) for name, own in lines.items()}
-    return Plan(tuple(tracks), programs, missed)
+    padding = padding_cautions(schedule.system, schedule.duration_s, tracks[0].waveform.duration_s)
+    return Plan(tuple(tracks), programs, missed, padding + feeds.other_spins(lab, schedule.system))
 
 
 def _recalibrated(

@@ -1,7 +1,9 @@
 """A lab's instruments working together: connecting, playing once, and ending with outputs off."""
 
 import contextlib
+import functools
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from softspin.config.errors import SoftspinError
@@ -61,6 +63,12 @@ class Rig:
         """Those of the instruments that were recognised, by name, with the leader first."""
         return {name: station.driver for name, station in self.stations.items() if station.driver}
 
+    @property
+    def simulators(self) -> dict[str, Simulator]:
+        """The built-in simulators by name, or nothing if any instrument is not one."""
+        found = {name: s.simulator for name, s in self.stations.items() if s.simulator}
+        return found if len(found) == len(self.stations) else {}
+
     def connect(self) -> list[Limits]:
         """Recognise each instrument, and give the limits of each spin's. Only queries are sent."""
         for instrument in self.lab.instruments:
@@ -94,7 +102,10 @@ class Rig:
         if self.lab.external_trigger:
             return []
         self.triggered = True
-        return play_once(self.drivers, plan.waveform.duration_s, progress)
+        duration_s = plan.waveform.duration_s
+        if self.simulators:  # nobody need sit through a simulated minute
+            return play_once(self.drivers, functools.partial(self._fast_forward, duration_s))
+        return play_once(self.drivers, functools.partial(_sit_through, duration_s, progress))
 
     def switch_off(self, unchanged_too: bool = False) -> list[str]:
         """Switch off every output, over a fresh connection if need be. Nothing else is retried.
@@ -109,7 +120,8 @@ class Rig:
         alarms = {
             station.instrument.name: _late_alarm(station)
             for station in chosen
-            if station.driver and station.driver.switching_on and not station.link.in_step
+            if station.driver and station.driver.switching_on
+            if not (station.link.in_step or station.link.hang_up())
         }
         for attempt in range(len(_OFF_TIMEOUTS_S)):
             chosen = [station for station in chosen if not _switch_off(station, attempt)]
@@ -121,6 +133,10 @@ class Rig:
             station.link.close()
             if station.simulator:
                 station.simulator.close()
+
+    def _fast_forward(self, duration_s: float) -> None:
+        for simulator in self.simulators.values():
+            simulator.fast_forward(duration_s)
 
 
 def load_and_arm(drivers: dict[str, Driver], plan: Plan, progress: Progress) -> None:
@@ -134,14 +150,11 @@ def load_and_arm(drivers: dict[str, Driver], plan: Plan, progress: Progress) -> 
         driver.arm()
 
 
-def play_once(drivers: dict[str, Driver], duration_s: float, progress: Progress) -> list[str]:
+def play_once(drivers: dict[str, Driver], pass_time: Callable[[], None]) -> list[str]:
     """Trigger the leader and wait for the end. Warn of a follower that says it did not play."""
     leader, *followers = drivers.values()
     leader.trigger()
-    end = time.monotonic() + duration_s
-    while (left_s := end - time.monotonic()) > 0:
-        progress("Playing", duration_s - left_s, duration_s)
-        time.sleep(min(left_s, _PLAY_STEP_S))
+    pass_time()
     for driver in drivers.values():
         driver.wait()
     return [
@@ -150,6 +163,13 @@ def play_once(drivers: dict[str, Driver], duration_s: float, progress: Progress)
         for follower in followers
         if follower.was_triggered() is False
     ]
+
+
+def _sit_through(duration_s: float, progress: Progress) -> None:
+    end = time.monotonic() + duration_s
+    while (left_s := end - time.monotonic()) > 0:
+        progress("Playing", duration_s - left_s, duration_s)
+        time.sleep(min(left_s, _PLAY_STEP_S))
 
 
 def _switch_off(station: Station, attempt: int) -> bool:

@@ -105,8 +105,12 @@ def dry_run(
     *,
     sample_rate_hz: float | str | None = None,
     progress: Progress = no_progress,
-) -> list[tuple[str, str]]:
-    """Each instrument's name and command in a run that goes well. No connection is opened."""
+) -> tuple[list[tuple[str, str]], Plan]:
+    """Go through a run in which all goes well, and open no connection.
+
+    Returns:
+        Each command with its instrument's name, and what they would play.
+    """
     chosen, planner = _new_samples(schedule, lab, sample_rate_hz, progress)
     log, drivers = CommandLog(), {}
     for instrument in chosen.instruments:
@@ -119,12 +123,13 @@ def dry_run(
         wiring = wiring_of(chosen, instrument.name)
         drivers[instrument.name] = recognise(DryLink(instrument, log), wiring)
     limits = {name: driver.limits() for name, driver in drivers.items()}
-    load_and_arm(drivers, planner([limits[feed.instrument] for feed in chosen.feeds]), no_progress)
+    plan = planner([limits[feed.instrument] for feed in chosen.feeds])
+    load_and_arm(drivers, plan, no_progress)
     if not chosen.external_trigger:
-        play_once(drivers, 0.0, no_progress)
+        play_once(drivers, lambda: None)
         for driver in drivers.values():
             driver.switch_off()
-    return [(name, command) for _, name, _, command in log.entries]
+    return [(name, command) for _, name, _, command in log.entries], plan
 
 
 def _new_samples(
@@ -183,6 +188,12 @@ def _perform(
     rig, outcome = Rig(lab), _Outcome()
     archives.check_folder(Path(archive))
     started = datetime.now().astimezone()
+    path = archives.new_path(Path(archive), started)
+
+    def save() -> Run | None:
+        record = _run(schedule, rig, outcome, path, started)
+        return _save(replace(record, label=str(label), replay_of=replay_of), outcome, progress)
+
     with Interrupts() as interrupts, contextlib.closing(rig):
         try:
             try:
@@ -194,11 +205,11 @@ def _perform(
             if outcome.alarms is None:
                 unforeseen = isinstance(error, InstrumentError | KeyboardInterrupt)
                 outcome.alarms = rig.switch_off(unchanged_too=unforeseen)
-        record = _run(schedule, rig, outcome, archives.new_path(Path(archive), started), started)
-        result = _save(replace(record, label=str(label), replay_of=replay_of), outcome, progress)
+        result = save()
         failure = outcome.failure or interrupts.held
         if outcome.alarms is None and (failure or result is None):  # it was to be left armed
-            outcome.alarms = rig.switch_off()
+            outcome.failure, outcome.alarms = failure, rig.switch_off()
+            result = result and save()
     if failure or result is None:
         raise _explained(failure, rig, outcome, result)
     _warn(outcome.warnings)
@@ -214,6 +225,7 @@ def _play(
     progress: Progress,
 ) -> None:
     outcome.plan = plan = planner(rig.connect())
+    outcome.warnings += plan.warnings
     outcome.warnings += rig.play(plan, progress)
     if not rig.lab.external_trigger:
         interrupts.holding = True
@@ -221,9 +233,8 @@ def _play(
         if outcome.alarms:
             raise InstrumentError("The gate was played, but an instrument did not switch off.")
         interrupts.release()
-    simulators = {name: s.simulator for name, s in rig.stations.items() if s.simulator}
-    if len(simulators) == len(rig.stations) and not rig.lab.external_trigger:
-        played = simulated_infidelity(schedule, rig.lab, plan, simulators, progress)
+    if rig.simulators and not rig.lab.external_trigger:
+        played = simulated_infidelity(schedule, rig.lab, plan, rig.simulators, progress)
         outcome.played_infidelity, outcome.played_from = played, "simulator"
     else:
         whole = all(driver.reads_back for driver in rig.drivers.values())

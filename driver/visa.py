@@ -38,6 +38,7 @@ _SERIAL_PIECE_BYTES = 2048
 _MAX_REPLY_BYTES = 2**20
 _MAX_PADDING_BYTES = 2**18
 _BITS_PER_BYTE = 10  # with the start and stop bits
+_HANG_UP_S = 0.5
 _POLL_S = 0.1
 """On Windows a wait cannot be interrupted, so Ctrl-C is looked for this often."""
 
@@ -99,6 +100,16 @@ class VisaLink(Link):
         elif self._is_serial:
             self._send("ending a command", b"\n")
 
+    def hang_up(self) -> bool:
+        """Close the session, and say whether all that was sent on it is over and done with.
+
+        A serial line keeps its order from one session to the next. A socket does not, but an
+        instrument that closes its own end has obeyed or dropped what it was sent.
+        """
+        settled = self._is_serial or bool(self._socket and _reaches_end(self._socket))
+        self.close()
+        return settled
+
     def close(self) -> None:
         """Close the session, and with it any call that is stuck in it."""
         resource, self._resource, self.in_step = self._resource, None, False
@@ -134,18 +145,19 @@ class VisaLink(Link):
         self, command: str, size: int, pieces: Iterable[bytes], *, pause_s: float = 0.0
     ) -> None:
         with self._exchange() as resource:
-            head = self.announce(command, size)
+            head, data = self.announce(command, size), self._counted(command, size, pieces)
+            if not self._is_serial and resource.resource_class != "SOCKET":
+                # Over VXI-11, HiSLIP and USB each write is a message: pyvisa-py ignores send_end.
+                message = b"".join([head, *data, b"\n"])
+                limit_s = self.timeout_s + self._transfer_s(len(message))
+                self._call(command, functools.partial(_write, message), limit_s)
+                return
             self._block = size, size
-            with self._one_message(resource):
-                self._send(command, head)
-                if pause_s:
-                    time.sleep(pause_s + self._transfer_s(len(head)))
-                for piece in pieces:
-                    if len(piece) > self._block[1]:
-                        raise self.error(f"The data for {command} exceed {size} bytes.")
-                    self._send(command, piece, in_block=True)
-                if self._block[1]:
-                    raise self.error(f"The data for {command} fall short of {size} bytes.")
+            self._send(command, head)
+            if pause_s:
+                time.sleep(pause_s + self._transfer_s(len(head)))
+            for piece in data:
+                self._send(command, piece, in_block=True)
             self._send(command, b"\n")
 
     def first_difference(self, query: str, size: int, pieces: Iterable[bytes]) -> int | None:
@@ -223,15 +235,15 @@ class VisaLink(Link):
         yield self._resource
         self.in_step = True
 
-    @contextlib.contextmanager
-    def _one_message(self, resource: MessageBasedResource) -> Iterator[None]:
-        """Keep VXI-11, HiSLIP, USB and GPIB from marking the end of a message at each write."""
-        marks_end = not self._is_serial and resource.resource_class != "SOCKET"
-        if marks_end:
-            resource.send_end = False
-        yield
-        if marks_end:
-            resource.send_end = True
+    def _counted(self, command: str, size: int, pieces: Iterable[bytes]) -> Iterator[bytes]:
+        """Bytes beyond a block's end would be taken for commands."""
+        left = size
+        for piece in pieces:
+            if (left := left - len(piece)) < 0:
+                break
+            yield piece
+        if left:
+            raise self.error(f"The data for {command} do not have the {size} bytes announced.")
 
     def _transfer_s(self, size: int) -> float:
         if self._is_serial:
@@ -327,6 +339,21 @@ def _start_worker() -> queue.SimpleQueue[Callable[[], None] | None]:
 
     threading.Thread(target=work, daemon=True, name="softspin VISA").start()
     return jobs
+
+
+def _reaches_end(connection: socket.socket) -> bool:
+    """Stop sending, and discard replies until the other end closes too."""
+    deadline = time.monotonic() + _HANG_UP_S
+    connection.settimeout(_POLL_S)
+    with contextlib.suppress(OSError):
+        connection.shutdown(socket.SHUT_WR)
+    while time.monotonic() < deadline:
+        try:
+            connection.recv(_MAX_REPLY_BYTES)
+        except OSError as error:
+            if not isinstance(error, TimeoutError):
+                return isinstance(error, ConnectionError)
+    return False
 
 
 def _write(data: bytes, resource: MessageBasedResource) -> None:

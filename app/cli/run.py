@@ -68,12 +68,14 @@ def run(
     if dry_run:
         with progress_bar() as progress:
             schedule = request.schedule(progress)
-            sent = running.dry_run(schedule, setup, sample_rate_hz=sample_rate, progress=progress)
+            sent, plan = running.dry_run(
+                schedule, setup, sample_rate_hz=sample_rate, progress=progress
+            )
         if as_json:
             print_json({"commands": [{"instrument": name, "command": c} for name, c in sent]})
         else:
             print_rows(sent)
-        print_cautions(schedule.notes, schedule.warnings)
+        print_cautions(schedule.notes + plan.notes, schedule.warnings + plan.warnings)
         return
     with running_command() as progress:
         result = running.run(

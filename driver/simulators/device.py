@@ -47,6 +47,7 @@ class Device(ABC):
         self.followers: list[Device] = []
         self.n_commands = 0
         self.n_played = 0
+        self.skipped_s = 0.0
         self._header = ""
         self._events = 0
         self._handlers: list[tuple[re.Pattern[str], Handler]] = []
@@ -211,7 +212,7 @@ class Device(ABC):
     def play(self, playback: Playback) -> None:
         """Start a channel. It is recorded only if it reaches the connector."""
         self.halt([playback.channel])
-        self._playing[playback.channel] = playback, time.monotonic()
+        self._playing[playback.channel] = playback, self._now_s()
         if self.is_live(playback.channel):
             self.n_played += 1
             self.played = [*self.played[1 - _KEPT_PLAYBACKS :], playback]
@@ -221,7 +222,7 @@ class Device(ABC):
         if channel not in self._playing:
             return False
         playback, started = self._playing[channel]
-        return playback.cycles == math.inf or time.monotonic() - started < playback.duration_s
+        return playback.cycles == math.inf or self._now_s() - started < playback.duration_s
 
     def halt(self, channels: Iterable[int]) -> None:
         """Stop channels. The record of one that had not finished is cut where it stopped."""
@@ -229,7 +230,7 @@ class Device(ABC):
             unfinished = self.is_playing(channel)
             playback, started = self._playing.pop(channel, (None, 0.0))
             if playback and unfinished and playback.cycles == 1:
-                count = int((time.monotonic() - started) * playback.sample_rate_hz)
+                count = int((self._now_s() - started) * playback.sample_rate_hz)
                 cut = replace(playback, n_samples=min(count, playback.n_samples - 1))
                 self.played = [cut if old is playback else old for old in self.played]
 
@@ -257,6 +258,9 @@ class Device(ABC):
                 suffixes = tuple(int(suffix or 1) for suffix in match.groups())
                 return handler(Call(channel, suffixes, arguments))
         raise ScpiError(-113)
+
+    def _now_s(self) -> float:
+        return time.monotonic() + self.skipped_s
 
     def _pop_errors(self, count: int | None) -> list[ScpiError]:
         popped = self.errors[:count]

@@ -135,6 +135,11 @@ class Simulator:
         with self._device.lock:
             self._device.external_trigger()
 
+    def fast_forward(self, seconds: float) -> None:
+        """Let time pass at once. Otherwise a signal takes as long as it would on an instrument."""
+        with self._device.lock:
+            self._device.skipped_s += seconds
+
     def cable_to(self, follower: "Simulator") -> None:
         """Connect this instrument's trigger output to the trigger input of another."""
         self._device.followers.append(follower._device)

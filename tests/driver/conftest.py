@@ -2,19 +2,18 @@
 
 import contextlib
 import functools
-import math
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+import pyvisa
+from driver_reference import field_hz, infidelity_of_fields
 
 import softspin
 from softspin.config.lab_file import load_lab, parse_lab
 from softspin.driver.simulators import Simulator
 from softspin.driver.simulators.fixture import simulator  # noqa: F401
-
-from reference import ZZ, infidelity, on_spin, qutip
 
 EXAMPLES = Path(__file__).parents[2] / "examples" / "labs"
 FAMILIES = ("awg5200", "awg70000", "trueform", "rohde-schwarz", "33250a")
@@ -92,46 +91,26 @@ class Bench(contextlib.ExitStack):
         schedule = schedule or self.schedule
         larmors = [spin.larmor_hz for spin in schedule.system.spins]
         rate_hz = self.last_played(0)[0].sample_rate_hz
-        fields = np.column_stack([self._field_hz(k, larmors) for k in (0, 1)])
-        drift = math.pi * schedule.system.j_hz / 2 * ZZ.full()
-        rows = np.flatnonzero(np.r_[True, np.diff(fields, axis=0).any(axis=1)])
-        hamiltonians = drift + math.pi * sum(
-            part(fields[rows, k])[:, None, None] * on_spin(k + 1, pauli).full()
-            for k in (0, 1)
-            for part, pauli in ((np.real, qutip.sigmax()), (np.imag, qutip.sigmay()))
-        )
-        energies, vectors = np.linalg.eigh(hamiltonians)
-        times = np.diff(rows, append=len(fields))[:, None] / rate_hz
-        steps = (vectors * np.exp(-1j * energies * times)[:, None, :]) @ vectors.conj().mT
-        gate = functools.reduce(lambda gate, step: step @ gate, steps)
-        rewind = np.diag(np.exp(1j * np.diag(drift) * _MARGIN / rate_hz))
-        return infidelity(schedule.target, rewind @ gate @ rewind)
+        carriers = [self._carrier_hz(k, larmors[k]) for k in (0, 1)]
+        fields = []
+        for k, feed in enumerate(self.lab.feeds):
+            first, *quadrature = playbacks = self.last_played(k)
+            assert all(playback.cycles == 1 for playback in playbacks)
+            volts = first.volts + 1j * quadrature[0].volts if quadrature else first.volts
+            sense = feed.phase_sense or np.sign(larmors[k])
+            others = [carriers[1 - k]] * self.lab.shared
+            field = field_hz(
+                np.float64(feed.hz_per_volt) * volts, rate_hz, carriers[k], sense, others
+            )
+            fields.append(field * np.exp(-1j * sense * feed.phase_offset_rad))
+        return infidelity_of_fields(fields, rate_hz, schedule.to_dict())
 
-    def _field_hz(self, index, larmors):
-        feed, playbacks = self.lab.feeds[index], self.last_played(index)
-        assert all(playback.cycles == 1 for playback in playbacks)
-        rate_hz, volts = playbacks[0].sample_rate_hz, playbacks[0].volts.astype(complex)
-        is_real = len(playbacks) == 1 and not playbacks[0].carrier_hz
-        if len(playbacks) == 2:
-            volts += 1j * playbacks[1].volts
-        own_hz = playbacks[0].carrier_hz or feed.oscillator_hz
-        offset_hz = abs(larmors[index]) - (own_hz or (0 if is_real else abs(larmors[index])))
-        # Each held sample, averaged over its time in the spin's rotating frame.
-        middles = (np.arange(len(volts)) + 0.5) / rate_hz
-        volts *= np.exp(-2j * np.pi * offset_hz * middles) * np.sinc(offset_hz / rate_hz)
-        volts = np.pad(volts * np.exp(-1j * feed.phase_offset_rad) * (1 + is_real), _MARGIN)
-        gaps = [2 * abs(offset_hz)] * is_real + [
-            abs(abs(larmors[0]) - abs(larmors[1]))
-        ] * self.lab.shared
-        if gaps:  # keep only what is near resonance
-            hertz = np.fft.fftfreq(len(volts), 1 / rate_hz)
-            volts = np.fft.ifft(np.fft.fft(volts) * np.exp(-((hertz / (0.6 * min(gaps))) ** 8)))
-        sense = feed.phase_sense or np.sign(larmors[index])
-        return feed.hz_per_volt * (volts if sense > 0 else volts.conj())
-
-
-_MARGIN = 300
-"""Samples before and after the record, for the tails of the filter."""
+    def _carrier_hz(self, index, larmor_hz):
+        feed = self.lab.feeds[index]
+        oscillator_hz = self.last_played(index)[0].carrier_hz or feed.oscillator_hz
+        if oscillator_hz:
+            return abs(larmor_hz) - oscillator_hz
+        return abs(larmor_hz) if len(feed.channels) == 1 else 0.0
 
 
 @pytest.fixture
@@ -154,3 +133,16 @@ def gate():
 @pytest.fixture(params=FAMILIES)
 def family(request):
     return request.param
+
+
+@pytest.fixture
+def talk():
+    """A function that sends a simulator one message over plain pyvisa, and gives any reply."""
+
+    def exchange(sim, message):
+        manager = pyvisa.ResourceManager("@py")
+        with manager.open_resource(sim.resource, read_termination="\n", timeout=10_000) as line:
+            line.write_raw(message.encode("latin-1") + b"\n")
+            return line.read()
+
+    return exchange

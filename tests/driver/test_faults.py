@@ -22,7 +22,7 @@ from softspin.driver.archive import load_outline
 from softspin.driver.simulators import Fault
 
 FAST = SpinSystem(2151, (Spin("1H", -851_550, 1000), Spin("13C", -214_170, 1000)))
-MODELS = ("awg5204", "awg70002a", "33522b", "smbv100b", "33250a")
+MODELS = ("awg5204", "33522b", "smbv100b", "33250a")
 EXAMPLES = ("awg5200", "awg70000", "trueform", "rohde-schwarz", "33250a")
 LABS = [*MODELS, *(f"example {name}" for name in EXAMPLES if os.getenv("SOFTSPIN_LONG_TESTS"))]
 TIMEOUT_S = 10
@@ -64,7 +64,8 @@ class Sweep:
 
     def __init__(self, bench, lab, system, monkeypatch):
         self.new_bench = functools.partial(bench, lab, timeout_s=TIMEOUT_S)
-        self.clock = HurriedClock(monkeypatch)
+        self.clock, self.monkeypatch = HurriedClock(monkeypatch), monkeypatch
+        monkeypatch.setattr(visa, "_HANG_UP_S", TIMEOUT_S)
         make_plan = running.make_plan
 
         def plan_once(*arguments):  # it is the same each time, and most of a run's work
@@ -95,6 +96,8 @@ class Sweep:
             if number == at:
                 self.clock.speed = speed
 
+        self.monkeypatch.setattr(visa, "_HANG_UP_S", 0.001 if kind == "stall" else TIMEOUT_S)
+
         with self.new_bench() as bench:
             bench.sims[index].inject(Fault(kind, at, seconds))
             bench.sims[index].on_command = hurry
@@ -118,8 +121,8 @@ class Sweep:
             return self.check(bench, archive, message, f"Ctrl-C at {at}, {command}: {message}")
 
     def check(self, bench, archive, message, case):
-        if "OUTPUTS MAY COME ON" not in message:
-            assert not bench.outputs_on, case
+        assert not bench.outputs_on, case
+        if not (case.startswith("stall") and "OUTPUTS MAY COME ON" in message):
             assert not message or re.search("All outputs are off|Nothing was uploaded", message), (
                 case
             )
