@@ -201,7 +201,8 @@ class Schedule:
     def __repr__(self) -> str:
         return (
             f"<Schedule: {self.method}, {self.pulse_count} pulses, "
-            f"{format_time(self.duration_s)}, infidelity {self.infidelity:.1e}>"
+            f"{format_time(self.duration_s)}, infidelity {self.infidelity:.1e}"
+            + (" in the ideal model; see .warnings>" if self.warnings else ">")
         )
 
 

@@ -17,6 +17,8 @@ _CUTS_RAD = (0.05, 0.015, 0.004)
 _NO_DEARER = 1.002
 _ALIKE = 0.1
 _BREAK_RAD = 0.05
+"""A break lasts as long as this flip would, but takes at most `_MOST_REST` of the time."""
+_MOST_REST = 0.15
 
 
 def cost(pulses: Pulses, total_s: float | None) -> float:
@@ -30,8 +32,11 @@ def tidy(
     """An exact table near `rough` that keeps the rules, lasting `total_s` if given, or None."""
     found = []
     for cut_rad in _CUTS_RAD:
-        start = within_flip(_without_slivers(rough, rules, cut_rad), rules)
-        if pulses := made_exact(start, target, rules, total_s):
+        start = _without_slivers(rough, rules, cut_rad)
+        pulses = made_exact(start, target, mean_rules(rules), total_s)
+        if pulses and pulses.largest_flip_rad > rules.max_flip_rad:
+            pulses = made_exact(within_flip(pulses, rules), target, rules, total_s)
+        if pulses:
             found.append(pulses)
             if cost(pulses, total_s) < _NO_DEARER * cost(rough, total_s):
                 break
@@ -43,7 +48,7 @@ def made_exact(
 ) -> Pulses | None:
     """Refine a table, switching off each drive that becomes too weak to matter."""
     for _ in range(5 if len(pulses) else 0):
-        box = box_around(pulses, rules, 2 * SLIVER_RAD / _speeds(pulses, rules))
+        box = box_around(pulses, rules, _shortest_s(pulses, rules))
         pulses, error = refine(pulses, target, rules.j_hz, box, total_s)
         if error > SOLVED:
             # Under max_flip the box is narrow, and a new one around this point may reach further.
@@ -81,7 +86,7 @@ def mean_rules(rules: Rules) -> Rules:
 
 def _duty(rules: Rules) -> float:
     """The share of its time that a pulse is on, once it has its breaks."""
-    return 1 - min(0.15, _BREAK_RAD / rules.max_flip_rad)
+    return 1 - min(_MOST_REST, _BREAK_RAD / rules.max_flip_rad)
 
 
 def within_flip(pulses: Pulses, rules: Rules) -> Pulses:
@@ -105,9 +110,15 @@ def within_flip(pulses: Pulses, rules: Rules) -> Pulses:
         parts.amplitudes_hz * np.where(combed, ~resting / duty, 1)[:, None],
         parts.axes,
     ).merged()
-    return replace(
-        comb, durations_s=np.maximum(comb.durations_s, 2 * SLIVER_RAD / _speeds(comb, rules))
-    )
+    return replace(comb, durations_s=np.maximum(comb.durations_s, _shortest_s(comb, rules)))
+
+
+def _shortest_s(pulses: Pulses, rules: Rules) -> Floats:
+    """How short each segment may get. A break that `max_flip` calls for is no sliver."""
+    break_rad = min(_BREAK_RAD, _MOST_REST * rules.max_flip_rad)
+    break_s = break_rad / (2 * math.pi * max(rules.max_rf_hz))
+    limit_s = break_s / 5 if rules.max_flip_rad < math.inf else math.inf
+    return np.minimum(2 * SLIVER_RAD / _speeds(pulses, rules), limit_s)
 
 
 def _flips_rad(pulses: Pulses) -> Floats:
