@@ -202,13 +202,15 @@ def error_budget(
     return ErrorBudget(tuple(rows), sizes, total, largest, advice, notes)
 
 
-def error_box(schedule: Schedule, rf_error: object, offset_hz: object) -> tuple[_Pair, _Pair]:
+def error_box(
+    schedule: Schedule, rf_error: object, offset_hz: object, defaults: _Pair = (RF_ERROR, OFFSET_HZ)
+) -> tuple[_Pair, _Pair]:
     """Each spin's RF error and offset: as given, or a robust schedule's own, or the defaults."""
     box = schedule.robustness
     if rf_error is None:
-        rf_error = [each or RF_ERROR for each in box.rf] if box else RF_ERROR
+        rf_error = [each or defaults[0] for each in box.rf] if box else defaults[0]
     if offset_hz is None:
-        offset_hz = [each or OFFSET_HZ for each in box.offset_hz] if box else OFFSET_HZ
+        offset_hz = [each or defaults[1] for each in box.offset_hz] if box else defaults[1]
     rf = parse_per_spin(rf_error, "rf_error", parse_fraction)
     offsets = parse_per_spin(offset_hz, "offset", parse_frequency)
     for fraction, hertz in zip(rf, offsets, strict=True):

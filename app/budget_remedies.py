@@ -36,12 +36,7 @@ def remedy(
         return "It is too small to matter, so nothing needs to change."
     if record_s > schedule.duration_s and cause in ("offset", "coupling", "relaxation"):
         return "Raise --sample-rate, which brings the record nearer to the schedule's length."
-    asked = {
-        "duration": schedule.fixed_duration,
-        "max_flip": schedule.max_flip_rad,
-        "robust": schedule.robustness,
-    }
-    made = schedule.system, schedule.pulses, schedule.method, [k for k, v in asked.items() if v]
+    made = schedule.system, schedule.pulses, schedule.method, schedule.limits
     if cause == "rf_scale":
         robust = _robust("--robust-rf", [f"{100 * e:g}%" for e in rf_error], rf_error, box.rf)
         return f"Calibrate the 90 degree pulse, and keep the sample inside the coil. Or {robust}."

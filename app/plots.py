@@ -77,7 +77,7 @@ def draw(
     offset_hz: object,
     progress: Progress,
 ) -> "Figure":
-    """The figure, under a heading that starts with `name`."""
+    """The figure, under a heading that starts with a run's label, or else with `name`."""
     from matplotlib.figure import Figure
 
     from softspin.budget import error_box
@@ -86,10 +86,11 @@ def draw(
     from softspin.plots_spectrum import draw_spectra
 
     schedule = source.schedule
-    boxed = schedule.robustness or rf_error is not None or offset_hz is not None
-    rf, offset = map(max, error_box(schedule, rf_error, offset_hz)) if boxed else (0.0, 0.0)
+    rf, offset = map(max, error_box(schedule, rf_error, offset_hz, defaults=(0, 0)))
     figure = Figure(figsize=_SIZES_INCHES[picture], dpi=_DOTS_PER_INCH, layout="constrained")
-    figure.suptitle(_heading(schedule, name), parse_math=False, fontweight="bold", wrap=True)
+    figure.suptitle(
+        _heading(schedule, source.label or name), parse_math=False, fontweight="bold", wrap=True
+    )
     if footnote := _footnote(source):
         figure.supxlabel(footnote, fontsize="small", color="firebrick", wrap=True)
     if picture == "all":
@@ -118,11 +119,16 @@ def save(figure: "Figure", path: Path) -> None:
 def _footnote(source: Source) -> str:
     """A figure is often seen without the console's warnings, so it repeats their first clauses."""
     left_out = [warning.partition(": ")[0] for warning in source.warnings]
-    return "\n".join([*source.notes, *(f"Not drawn: {clause}." for clause in left_out)])
+    return "\n".join([*source.notes, *(f"Not included: {clause}." for clause in left_out)])
+
+
+def _printable(text: str) -> str:
+    """Control characters would make an SVG file invalid."""
+    return "".join(each if each.isprintable() else " " for each in text)
 
 
 def _heading(schedule: Schedule, name: str) -> str:
-    names = (" ".join(each.split()) for each in (name, schedule.system.name))
+    names = (" ".join(_printable(each).split()) for each in (name, schedule.system.name))
     subject = " on ".join(
         each if len(each) <= _LONGEST_NAME else "..." + each[3 - _LONGEST_NAME :]
         for each in names

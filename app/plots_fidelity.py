@@ -65,9 +65,12 @@ def draw_fidelity(
         lines = axes.contour(*surface, roomy, colors="white", linewidths=0.6)
         axes.clabel(lines, fmt=dict(zip(levels, names, strict=True)), fontsize="small")
     if rf_error or offset_hz:
-        label = f"±{100 * rf_error:g} %, ±{offset_hz:g} Hz"
+        sizes = ((100 * rf_error, "%"), (offset_hz, "Hz"))
+        label = ", ".join(f"±{size:g} {unit}" for size, unit in sizes if size)
         corner = -100 * rf_error, -offset_hz
-        box = Rectangle(corner, 200 * rf_error, 2 * offset_hz, fill=False, ec="red", label=label)
+        box = Rectangle(
+            corner, 200 * rf_error, 2 * offset_hz, fill=False, ec="red", zorder=3, label=label
+        )
         axes.legend(handles=[axes.add_patch(box)], loc="upper right", fontsize="small")
     axes.set_title("Same errors on both spins", fontsize="medium")
     axes.set_xlabel("RF error (%)")

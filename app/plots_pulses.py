@@ -74,7 +74,9 @@ def _draw_segments(axes: Axes, edges: Floats, hertz: Floats, label: str, colour:
 
 def _draw_envelope(axes: Axes, edges: Floats, hertz: Floats, label: str, colour: str) -> None:
     """The least and greatest value in each column of the picture, so that no pulse drops out."""
-    times = np.linspace(0, edges[-1], _COLUMNS + 1)
+    # Columns of a few segments each would beat with a regular train, and show gaps that it lacks.
+    columns = _COLUMNS if len(hertz) < 2 * _COLUMNS else min(_COLUMNS, len(hertz) // 8)
+    times = np.linspace(0, edges[-1], columns + 1)
     at = np.minimum(np.searchsorted(edges, times, side="right") - 1, len(hertz) - 1)
     low, high = (
         extreme(extreme(extreme.reduceat(hertz, at[:-1]), hertz[at[1:]]), 0)

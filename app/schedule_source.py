@@ -46,6 +46,7 @@ class Source:
     schedule: Schedule
     samples: Samples | None = None
     notes: tuple[str, ...] = ()
+    label: str = ""
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -107,7 +108,7 @@ def _of_run(run: "Run") -> Source:
     origin = "played" if run.status == "completed" else "uploaded"
     samples = _samples(run.played_infidelity, run.sample_rate_hz, run.n_samples, origin)
     failure = "This run failed, so this is the gate that it was to play."
-    return Source(run.schedule, samples, (failure,) * (run.status == "failed"))
+    return Source(run.schedule, samples, (failure,) * (run.status == "failed"), run.label)
 
 
 def _of_export(path: Path) -> Source:

@@ -46,20 +46,19 @@ def lines(runs, system, senses, j_hz):
     return np.array([(state * (X[1] + 1j * Y[1]) * (1 + z * Z[2])).tr() for z in partners])
 
 
-@pytest.mark.parametrize("name", ["chloroform", "amide"])
-@pytest.mark.parametrize("swapped", [False, True])
-def test_the_inverted_line_tells_the_phase_sense_of_the_observed_channel(name, swapped, tmp_path):
+@pytest.mark.parametrize("system", [ordered("chloroform", False), ordered("amide", True)])
+@pytest.mark.parametrize(("gate", "target"), [("cnot21", 1), ("cnot", 2)])
+def test_the_lines_change_places_with_the_targets_phase_sense(system, gate, target, tmp_path):
     """Neither the other channel's sense nor the sign of J may confuse it."""
-    system = ordered(name, swapped)
     reference = shapes(READ, system, tmp_path / "before")
-    check = shapes(f"cnot21; {READ}", system, tmp_path / "after")
-    gate = softspin.synthesize("cnot21", system, method="compact")
-    (curve,) = softspin.plot(gate, picture="spectrum").axes[1].lines[1:]
+    check = shapes(f"{gate}; {READ}", system, tmp_path / "after")
+    figure = softspin.plot(softspin.synthesize(gate, system, method="compact"), picture="spectrum")
+    curve = figure.axes[1].lines[-1]
     drawn = np.interp(np.array([0.5, -0.5]) * abs(system.j_hz), *curve.get_data())
-    assert sorted(drawn) == pytest.approx([-1, 1], abs=1e-3)
+    assert abs(drawn[0] - drawn[1]) > 0.49
     for *senses, j_sign in itertools.product(SIGNS, repeat=3):
         before, after = (
             lines(runs, system, senses, j_sign * system.j_hz) for runs in (reference, check)
         )
         assert before[0] == pytest.approx(before[1], rel=1e-3)
-        assert after / before == pytest.approx(drawn[:: senses[0]], abs=2e-3)
+        assert after / before == pytest.approx(drawn[:: senses[target - 1]], abs=2e-3)

@@ -92,8 +92,16 @@ def test_the_map_marks_a_robust_box_and_spans_twice_that():
     assert (*axes.get_xlim(), *axes.get_ylim()) == pytest.approx((-6, 6, -8, 8))
 
 
+def test_the_map_marks_no_error_that_was_not_asked_for():
+    robust = dataclasses.replace(CNOT, robustness=Robustness((0.03, 0.03), (0.0, 0.0), 0.1))
+    axes = softspin.plot(robust, picture="fidelity").axes[0]
+    assert axes.patches[0].get_bbox().bounds == pytest.approx((-3, 0, 6, 0))
+    assert (axes.patches[0].get_label(), axes.get_ylim()) == ("±3 %", (-10, 10))
+
+
 def test_a_cnot_inverts_the_left_line_of_carbon():
     *_, before, after = softspin.plot(CNOT, picture="spectrum").axes
+    assert "Relaxation" in after.get_figure().figure.get_supxlabel()
     assert after.get_xlim() == (215.1, -215.1)
     for axes, heights in ((before, [1, 1]), (after, [1, -1])):
         (curve,) = labelled(axes.lines, "Absorption")
@@ -111,8 +119,9 @@ def test_no_segments_and_an_odd_name_draw_without_complaint(tmp_path):
 
 def test_svg_and_pdf_leave_the_settings_alone(tmp_path):
     settings = dict(dict.items(matplotlib.rcParams))
+    odd = dataclasses.replace(CNOT, system=dataclasses.replace(CHLOROFORM, name="<a--\x1b\0>"))
     for name in ("a.svg", "a.pdf"):
-        softspin.plot(CNOT, tmp_path / name, picture="pulses")
+        softspin.plot(odd, tmp_path / name, picture="pulses")
     assert ElementTree.parse(tmp_path / "a.svg").getroot().tag.endswith("svg")
     assert (tmp_path / "a.pdf").read_bytes().startswith(b"%PDF")
     assert dict(dict.items(matplotlib.rcParams)) == settings

@@ -14,7 +14,7 @@ SCHEDULE = softspin.synthesize("cnot", "dimethylphosphite", method="compact")
 
 @pytest.fixture(scope="module")
 def played(tmp_path_factory):
-    return softspin.run(SCHEDULE, archive=tmp_path_factory.mktemp("runs"))
+    return softspin.run(SCHEDULE, archive=tmp_path_factory.mktemp("runs"), label="first try")
 
 
 @pytest.fixture
@@ -50,6 +50,7 @@ def test_a_run_is_drawn(played, command):
     assert "dimethylphosphite" in out
     figure = softspin.plot(played.archive, picture="pulses")
     assert sum(len(axes.patches) for axes in figure.axes) == SCHEDULE.pulse_count
+    assert figure.get_suptitle().startswith("first try on dimethylphosphite")
     assert figure.get_supxlabel() == ""
 
 
