@@ -1,4 +1,4 @@
-"""The gate that samples or volts perform, from the published formula and none of softspin's code."""
+"""The gate that samples or volts perform, with none of softspin's code."""
 
 import json
 import math

@@ -36,7 +36,7 @@ class Agilent33250A(FunctionGenerator):
         self.ignore("SYSTem:REMote", "SYSTem:LOCal", "SYSTem:RWLock")
 
     def codes(self, channel: int, name: str | None) -> Array:
-        name = (name or self.get("arb") or _DEFAULT).upper()
+        name = (self.get("arb") or _DEFAULT) if name is None else name.upper()
         if name not in self._memory:
             raise ScpiError(*MISSING)
         return self._memory[name]
