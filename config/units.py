@@ -46,7 +46,9 @@ def split_quantity(value: object, field: str, example: str) -> tuple[Decimal, st
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         size: Any = abs(value) if isinstance(value, int) else abs(float(value))
         if not size < 1e300:
-            raise SoftspinError(f"{field} is {value}, but must be finite, such as {example}.")
+            raise SoftspinError(
+                f"{field} is {quoted(value)}, but must be finite, such as {example}."
+            )
         return Decimal(repr(float(value))), ""
     match = _QUANTITY.fullmatch(_squeeze(value)) if isinstance(value, str) else None
     if not match or not abs(_decimal(match[1], field)) < 1e290:

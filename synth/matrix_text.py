@@ -27,7 +27,9 @@ _PLAUSIBLE = 0.1
 """A reading whose M†M is farther than this from 1 is not what the text meant."""
 
 _COMMENT = re.compile(
-    r'(?:^"?|(?<=[ \t]))(?:#(?![A-Z/0]+[!?])|%|(?<!\} )(?<!\}  )//).*|\(\*.{0,999}?\*\)', re.M
+    r'(?:^"?|(?<=[ \t]))(?:#(?![A-Z/0]+[!?])|%|(?<!\} )(?<!\}  )//).*'
+    r"|\(\*(?:(?!\(\*).){0,999}?\*\)",
+    re.M,
 )
 """After a brace, // applies one of Mathematica's functions, which may change the matrix."""
 _HARMLESS = r"(?:N|Chop|(?:Full)?Simplify|(?:Matrix|Table|Input|Traditional)Form)"

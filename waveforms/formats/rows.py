@@ -48,7 +48,7 @@ def read_shape_text(path: Path) -> str:
 
 def without_comment(line: str) -> str:
     """A line up to its #."""
-    return _COMMENT.split(line, maxsplit=1)[0]
+    return _COMMENT.split(line, maxsplit=1)[0] if "#" in line else line
 
 
 def split_cells(line: str) -> list[str]:
@@ -121,6 +121,8 @@ def parse_rows(lines: Sequence[Line], source: str) -> list[list[float]]:
 
 def parse_table(lines: Sequence[Line], columns: int, meaning: str, source: str) -> Floats:
     """Rows that all have `columns` numbers. `meaning` names them in a refusal."""
+    if (table := _plain_table([line for _, line in lines], columns)) is not None:
+        return table
     rows = parse_rows(lines, source)
     for (number, line), row in zip(lines, rows, strict=True):
         if len(row) not in (0, columns):
@@ -173,7 +175,9 @@ def spooled(blocks: Iterable[Floats], columns: int, stack: contextlib.ExitStack)
 
 
 def _plain_table(lines: list[str], columns: int) -> Floats | None:
-    """Rows as softspin writes them, read thirty times faster than by `parse_table`."""
+    """Rows as softspin writes them, read thirty times faster than by `parse_rows`."""
+    if max(map(len, lines), default=0) > MAX_LINE_CHARACTERS:
+        return None
     try:
         with warnings.catch_warnings(action="ignore"):
             table = np.loadtxt(lines, delimiter=",", ndmin=2, comments=None)

@@ -12,7 +12,7 @@ from softspin.config.text import parse_json, read_text
 from softspin.waveforms.clock import Clock
 from softspin.waveforms.formats.base import ConsoleFormat, Job, Settings, one_file
 from softspin.waveforms.formats.rows import MAX_SHAPE_BYTES
-from softspin.waveforms.shapes import Shape
+from softspin.waveforms.shapes import MAX_STEPS, Shape
 
 CHANNELS = ("channel1_pulse", "channel2_pulse")
 _RANGES = {
@@ -55,7 +55,13 @@ def _write(job: Job) -> Settings:
 
 def read_shapes(path: Path) -> tuple[Shape, Shape]:
     """Read both channels."""
-    content = _folded(parse_json(read_text(path, MAX_SHAPE_BYTES), str(path)))
+    text = read_text(path, MAX_SHAPE_BYTES)
+    if (count := text.count("{") + text.count("[")) > MAX_STEPS:
+        raise SoftspinError(
+            f"{path} has {count:,} slices and lists, and the limit is {MAX_STEPS:,}. "
+            "Check that it is the right file."
+        )
+    content = _folded(parse_json(text, str(path)))
     pulse = _folded(content.get("pulse"))
     first, second = (_shape(pulse.get(channel), f"{path}: {channel}") for channel in CHANNELS)
     if not max(first.length, second.length) > 1e-15:

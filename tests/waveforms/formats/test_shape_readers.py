@@ -135,6 +135,8 @@ def test_refusals_name_the_cause(tmp_path, name, text, cause):
 def test_a_shape_of_too_many_lines_is_refused(tmp_path):
     with pytest.raises(SoftspinError, match="limit for a shape is 2,000,000"):
         read(tmp_path, "varian", "0 1\n" * (rows.MAX_STEPS + 2000))
+    with pytest.raises(SoftspinError, match="limit is 2,000,000"):
+        read(tmp_path, "spinq", "[" + "{}," * rows.MAX_STEPS)
 
 
 @pytest.mark.parametrize("name", TEXTS)
