@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import signal
 from dataclasses import replace
 from pathlib import Path
 
@@ -118,6 +119,14 @@ def bench(tmp_path):
     """A function from a family or a lab to a `Bench`. Each is closed after the test."""
     with contextlib.ExitStack() as stack:
         yield lambda lab="awg5200", **options: stack.enter_context(Bench(lab, tmp_path, **options))
+
+
+@pytest.fixture(autouse=True)
+def ctrl_c_works():
+    """A shell starts a background job with Ctrl-C ignored."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
 
 
 @pytest.fixture
