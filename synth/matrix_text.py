@@ -57,7 +57,8 @@ _SPELLINGS = (
 )
 _COLUMN_BLOCK = re.compile(r"^ *Columns? \d+(?: (?:through|and) \d+)?:? *$", re.M | re.I)
 _CONSTRUCTOR = re.compile(r"\b(?:array|asarray|matrix|tensor|operator|qobj) ?\($", re.I)
-_WORDS = re.compile(r"[^\W\d][\w ,.#-]*(?<=\w)[ \t]+")
+_TITLE = re.compile(r"(?i)(?!.*(?:transpose|conj|inv|adjoint|dagger)\w*\s+$)\w[\w ,.#-]*\b[ \t]+")
+"""Words before a bracket, unless the last one names an operation."""
 _ACCOUNTING = re.compile(r"\( ?[\d.]+ ?\)")
 """A spreadsheet may write −1 as (1), which arithmetic would read as +1."""
 _KET = re.compile(r"[|<⟨〈] ?([01]),? ?([01]) ?(?=[>⟩〉|])")
@@ -243,7 +244,7 @@ def _bracketed(text: str, groups: list[tuple[int, int]], comments: str, source: 
     factor: complex | None = 1
     for leading, trailing in itertools.pairwise(around):
         before = _before(leading)
-        after = re.match(r'(?:, ?dtype=[\w.]+)?[ )"]*([^\n;,]*)', trailing)
+        after = re.match(r'(?:,\s*dtype=[\w.]+)?(?:,?\s*\))*[ "]*([^\n;,]*)', trailing)
         tail = after[1].strip() if after else ""
         if before or tail:
             scalable = len(groups) == 1 and re.fullmatch(r"|[*/][^+-]*", tail)
@@ -259,9 +260,9 @@ def _bracketed(text: str, groups: list[tuple[int, int]], comments: str, source: 
 def _before(leading: str) -> str:
     """What stands in front of a matrix's bracket, less a name, a title or a constructor."""
     *above, last = re.split(r"[\n=:]", leading)
-    if not last.strip() and above and parse_entry(f"{above[-1]}1") and above[-1].endswith("*"):
-        return above[-1]
-    if _WORDS.fullmatch(last) and parse_entry(f"{last}(1)") is None:
+    if not last.strip() and above and re.search(r"\($|[\w)] ?\*$", above[-1].rstrip()):
+        last = "" if above[-1].lstrip().startswith("*") else above[-1]
+    if _TITLE.fullmatch(last) and parse_entry(f"{last}(1)") is None:
         return ""
     before = _CONSTRUCTOR.sub("", last.strip(' \t"'))
     return "" if before == "(" else before

@@ -55,6 +55,9 @@ U =
     "//Chop // MatrixForm",
     "factor line": "U =\n\n -i *\n\n0 1 0 0\ni 0 0 0\n0 0 -.5+.5i .7071i\n0 0 -.7071i .5+.5i",
     "factor above brackets": "-i *\n[0 1 0 0; i 0 0 0; 0 0 -.5+.5i .7071i; 0 0 -.7071i .5+.5i]",
+    "formatted source": "U = -1j * np.array(\n    [\n [0, 1, 0, 0],\n [1j, 0, 0, 0],\n"
+    " [0, 0, -.5+.5j, .7071j],\n [0, 0, -.7071j, .5+.5j],\n    ],\n    dtype=complex,\n)\n",
+    "starred title": "* My gate *\n[0 -i 0 0; 1 0 0 0; 0 0 .5+.5i .7071; 0 0 -.7071 .5-.5i]",
     "tuples": "((0, -1j, 0, 0), (1, 0, 0, 0), (0, 0, (.5+.5j), .7071), (0, 0, -.7071, (.5-.5j)))",
     "latex": "\\begin{pmatrix} 0 & -i & 0 & 0 \\\\\n1 & 0 & 0 & 0 \\\\ 0 & 0 & .5+i.5 & .7071 \\\\"
     " 0 & 0 & -.7071 & 0.5 - i0.5 \\end{pmatrix}",
@@ -180,6 +183,9 @@ def test_eight_columns_with_two_unitary_readings_need_a_heading():
         ("|00> |10> |01> |11>\n" + saved(np.eye(4)), "00, 10, 01, 11"),
         ("{{0,1,0,0},{0,0,1,0},{1,0,0,0},{0,0,0,1}} // Transpose", "expression"),
         ("Transpose[{{0,1,0,0},{0,0,1,0},{1,0,0,0},{0,0,0,1}}]", "expression"),
+        ("Transpose [{{0,1,0,0},{0,0,1,0},{1,0,0,0},{0,0,0,1}}]", "expression"),
+        ("array(\n  [[0,1,0,0],[0,0,1,0],[1,0,0,0],[0,0,0,1]],\n).T", "expression"),
+        ("conj(\n  [[0,i,0,0],[0,0,1,0],[1,0,0,0],[0,0,0,1]]\n)", "expression"),
         ("[" * 10_000, "nests"),
         ("1 " * 100_000, "limit"),
     ],
