@@ -135,5 +135,5 @@ def _heading(schedule: Schedule, name: str) -> str:
         if each
     )
     facts = [f"J = {schedule.system.j_hz:g} Hz", schedule.method, format_time(schedule.duration_s)]
-    facts += ["lab frame"] * (schedule.frame == "lab")
+    facts += ["robust"] * bool(schedule.robustness) + ["lab frame"] * (schedule.frame == "lab")
     return f"{subject}: {', '.join(facts)}".removeprefix(": ")

@@ -17,6 +17,8 @@ _OFFSET_SPAN_HZ = 10.0
 _OFFSET_SPAN_TURNS = 0.25
 """A long gate has lost everything once an offset adds up to this, so its map ends there."""
 _NINES = 6
+_LIGHT_BANDS = 3e-5
+"""Below this infidelity the colours are too light for white writing."""
 _PRODUCTS = 4_000_000
 """The work for one map, in 4x4 products. Solving a new segment takes as long as a dozen."""
 
@@ -62,7 +64,8 @@ def draw_fidelity(
     # Only a contour with room for its name gets one.
     roomy = [level for level in levels[1:-1] if 0.06 < np.mean(losses < level**2) < 1]
     if roomy:
-        lines = axes.contour(*surface, roomy, colors="white", linewidths=0.6)
+        inks = ["black" if level**2 < _LIGHT_BANDS else "white" for level in roomy]
+        lines = axes.contour(*surface, roomy, colors=inks, linewidths=0.6)
         axes.clabel(lines, fmt=dict(zip(levels, names, strict=True)), fontsize="small")
     if rf_error or offset_hz:
         sizes = ((100 * rf_error, "%"), (offset_hz, "Hz"))

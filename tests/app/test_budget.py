@@ -7,6 +7,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+
+import softspin
+from softspin.cli.main import main
+from softspin.synth.pulses import DELAY, X1, Pulses
+from softspin.synth.schedule import Robustness
+from softspin.waveforms.render import render
+
 from bench_reference import (
     lab_frame_gate,
     lindblad_infidelity,
@@ -15,13 +22,6 @@ from bench_reference import (
     schedule_of,
     slow_edge_gate,
 )
-
-import softspin
-from softspin.cli.main import main
-from softspin.synth.pulses import DELAY, X1, Pulses
-from softspin.synth.schedule import Robustness
-from softspin.waveforms.render import render
-
 from reference import infidelity, propagator
 
 CNOT = softspin.synthesize("cnot", method="compact")

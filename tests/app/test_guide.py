@@ -5,10 +5,10 @@ import math
 
 import numpy as np
 import pytest
-from bench_reference import X, Y, Z
 
 import softspin
 
+from bench_reference import X, Y, Z
 from reference import ZZ
 
 READ = "ry1(90deg)"

@@ -8,7 +8,6 @@ from xml.etree import ElementTree
 import matplotlib
 import numpy as np
 import pytest
-from bench_reference import schedule_of
 from matplotlib.figure import Figure
 
 import softspin
@@ -17,6 +16,7 @@ from softspin.plots_fidelity import fidelity_map
 from softspin.synth.pulses import DELAY, X1, Y2, Pulses
 from softspin.synth.schedule import Robustness
 
+from bench_reference import schedule_of
 from reference import infidelity, propagator
 
 CHLOROFORM = softspin.load_system("chloroform", max_rf_hz=(500, 400))

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from bench_reference import GAMMA_MHZ_PER_T, pair, random_pulses
 
 import softspin
 from softspin.synth import cautions as module
@@ -9,6 +8,7 @@ from softspin.synth.lab_frame import Effects, effects_infidelity
 from softspin.synth.pulses import DELAY, X1, Pulses
 from softspin.synth.relaxation import relaxation_infidelity
 
+from bench_reference import GAMMA_MHZ_PER_T, pair, random_pulses
 from reference import random_gate
 
 

@@ -2,7 +2,6 @@ import math
 
 import numpy as np
 import pytest
-from bench_reference import random_pulses, schedule_of, slow_edge_gate
 
 import softspin
 from softspin.synth import imperfections
@@ -10,6 +9,7 @@ from softspin.synth.imperfections import error_infidelities, slow_edge_unitary
 from softspin.synth.matrices import deviation
 from softspin.synth.pulses import DELAY, X1, Y2, Pulses
 
+from bench_reference import random_pulses, schedule_of, slow_edge_gate
 from reference import infidelity, propagator
 
 AMIDE = softspin.load_system("amide")

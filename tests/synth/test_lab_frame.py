@@ -3,6 +3,14 @@ from dataclasses import astuple
 
 import numpy as np
 import pytest
+
+import softspin
+from softspin.synth import lab_frame
+from softspin.synth.dynamics import propagate_fields
+from softspin.synth.lab_frame import Effects, effects_infidelity, effects_unitary
+from softspin.synth.matrices import deviation, infidelity
+from softspin.synth.pulses import DELAY, X1, X2, Pulses
+
 from bench_reference import (
     GAMMA_MHZ_PER_T,
     X,
@@ -13,13 +21,6 @@ from bench_reference import (
     random_pulses,
     schedule_of,
 )
-
-import softspin
-from softspin.synth import lab_frame
-from softspin.synth.dynamics import propagate_fields
-from softspin.synth.lab_frame import Effects, effects_infidelity, effects_unitary
-from softspin.synth.matrices import deviation, infidelity
-from softspin.synth.pulses import DELAY, X1, X2, Pulses
 
 CROSSTALK, LINEAR, ISOTROPIC = (
     Effects(crosstalk=True),

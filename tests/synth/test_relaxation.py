@@ -2,11 +2,12 @@ import math
 
 import numpy as np
 import pytest
-from bench_reference import lindblad_infidelity, pair, random_pulses, schedule_of
 
 from softspin.synth import relaxation
 from softspin.synth.pulses import DELAY, X1, Pulses
 from softspin.synth.relaxation import relaxation_infidelity
+
+from bench_reference import lindblad_infidelity, pair, random_pulses, schedule_of
 
 
 @pytest.mark.parametrize("simultaneous", [False, True])

@@ -2,12 +2,12 @@ import math
 
 import numpy as np
 import pytest
-from bench_reference import X, Y, Z, pair
 
 import softspin
 from softspin.synth.gates import parse_gate
 from softspin.synth.spectrum import Line, absorption, doublet
 
+from bench_reference import X, Y, Z, pair
 from reference import ZZ, qutip, random_gate
 
 CHLOROFORM = softspin.load_system("chloroform")
