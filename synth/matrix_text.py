@@ -93,7 +93,7 @@ def parse_matrix(text: str, source: str) -> Reading:
     _require_usual_basis(text, source)
     tables = [_table(body, split) for split in _SPLITTERS]
     readings = [
-        Reading(reading.matrix * body.factor if body.factor != 1 else reading.matrix, reading.notes)
+        _scaled(reading, body.factor)
         for table in tables
         if len({len(row) for row in table.rows}) == 1 and not table.flawed
         for reading in arrangements(np.array(table.rows), table.labels, source)
@@ -109,7 +109,13 @@ def parse_matrix(text: str, source: str) -> Reading:
         return unitary[0]
     best = max(tables, key=_likelihood)
     _refuse_flaws(best, source)
-    return Reading(as_matrix(as_matrix(best.rows, source) * body.factor, source))
+    scaled = _scaled(Reading(as_matrix(best.rows, source)), body.factor)
+    return Reading(as_matrix(scaled.matrix, source))
+
+
+def _scaled(reading: Reading, factor: complex) -> Reading:
+    with np.errstate(all="ignore"):  # what is not finite is refused later
+        return reading if factor == 1 else Reading(reading.matrix * factor, reading.notes)
 
 
 def _require_usual_basis(text: str, source: str) -> None:
