@@ -12,6 +12,8 @@ from softspin.waveforms.render import render
 from softspin.waveforms.waveform import baseband_channels
 
 _DAC_BITS = 16
+_MOST_SEGMENTS = 10_000
+"""Fitting more to a clock can take minutes, so it waits to be asked for."""
 _STRETCHED = 1.1
 """A record this many times as long as its schedule has errors of its own."""
 
@@ -42,6 +44,8 @@ def clock_row(source: Source, rate_hz: float | None, bits: int | None) -> ClockR
     schedule = source.schedule
     if source.samples and rate_hz is None and bits is None:
         return _recorded(schedule, source.samples)
+    if rate_hz is None and bits is None and len(schedule.pulses) > _MOST_SEGMENTS:
+        return ClockRow(None, "not counted: so many segments are slow to fit; give --sample-rate")
     clock = Clock()
     if source.samples and rate_hz is None:
         clock, rate_hz = Clock(min_samples=source.samples.count), source.samples.rate_hz

@@ -37,12 +37,15 @@ def remedy(
     if record_s > schedule.duration_s and cause in ("offset", "coupling", "relaxation"):
         return "Raise --sample-rate, which brings the record nearer to the schedule's length."
     made = schedule.system, schedule.pulses, schedule.method, schedule.limits
+    method = "--method short " * (schedule.method != "short")
     if cause == "rf_scale":
-        robust = _robust("--robust-rf", [f"{100 * e:g}%" for e in rf_error], rf_error, box.rf)
+        robust = _robust(
+            f"{method}--robust-rf", [f"{100 * e:g}%" for e in rf_error], rf_error, box.rf
+        )
         return f"Calibrate the 90 degree pulse, and keep the sample inside the coil. Or {robust}."
     if cause == "offset":
         robust = _robust(
-            "--robust-offset", [f"{e:g}Hz" for e in offset_hz], offset_hz, box.offset_hz
+            f"{method}--robust-offset", [f"{e:g}Hz" for e in offset_hz], offset_hz, box.offset_hz
         )
         options = shortening_options(*made)
         shorter = f" Or shorten the gate with {options}." if options else ""

@@ -123,7 +123,7 @@ def _of_export(path: Path) -> Source:
 def _samples(infidelity: object, rate_hz: object, count: object, origin: str) -> Samples | None:
     """None where a figure is missing or makes no sense, as in a run that failed early."""
     match infidelity, rate_hz, count:
-        case (float(loss) | int(loss), float(hertz) | int(hertz), int(length)):
-            if 0 <= loss <= 1 and 0 < hertz < 1e15 and 0 < length < 1e15:
-                return Samples(loss, hertz, length, origin)
+        case (float(loss) | int(loss), float(hertz) | int(hertz), float(length) | int(length)):
+            if 0 <= loss <= 1 and 0 < hertz < 1e15 and 1 <= length < 1e15:
+                return Samples(loss, hertz, round(length), origin)
     return None

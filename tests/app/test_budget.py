@@ -9,7 +9,9 @@ import numpy as np
 import pytest
 
 import softspin
+from softspin.budget_clock import clock_row
 from softspin.cli.main import main
+from softspin.schedule_source import Source
 from softspin.synth.pulses import DELAY, X1, Pulses
 from softspin.synth.schedule import Robustness
 from softspin.waveforms.render import render
@@ -157,7 +159,7 @@ QUIET = {"rf_error": 0, "offset_hz": 0, "j_error_hz": 0, "rise_time_s": 0}
 @pytest.mark.parametrize(
     ("system", "max_rf_hz", "sizes", "largest", "words"),
     [
-        ("amide", 500, {"rf_error": "4%"}, "rf_scale", "--robust-rf 4%,"),
+        ("amide", 500, {"rf_error": "4%"}, "rf_scale", "--method short --robust-rf 4%,"),
         ("amide", 500, {"offset_hz": "3Hz,1Hz"}, "offset", "--robust-offset 3Hz,1Hz"),
         ("amide", 500, {"j_error_hz": 93.3}, "coupling", "splitting"),
         ("amide", 500, {"rise_time_s": 1e-4}, "rise_time", "Lower --max-rf"),
@@ -179,6 +181,14 @@ def test_no_segments_cost_nothing_but_the_shortest_record():
     budget = softspin.error_budget(compact("id"))
     assert [row.infidelity for row in budget.rows[1:]] == [0] * 9
     assert budget.total == pytest.approx(budget["clock"])
+
+
+def test_a_huge_schedule_is_not_fitted_unasked():
+    rows = [(1e-6, X1, 100.0), (1e-6, DELAY, 0.0)] * 5001
+    schedule = schedule_of(Pulses.from_rows(rows), softspin.load_system("amide"))
+    row = clock_row(Source(schedule), None, None)
+    assert row.infidelity is None
+    assert "give --sample-rate" in row.condition
 
 
 def test_a_row_that_cannot_be_worked_out_says_why_and_leaves_the_others():
