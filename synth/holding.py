@@ -15,6 +15,7 @@ from softspin.synth.rotations import as_rotation
 AIM = 0.4 * HELD
 """What the search settles for. The rest is left for the clock, the DAC and the denser check."""
 
+_ROUNDS = 3
 _NEW_CASES = 12
 _MOST_CASES = 64
 _MOST_MATRICES = 16384
@@ -37,10 +38,10 @@ def hold(
     box: Box,
     total_s: float,
     errors: ErrorBox,
-    *,
     cases: Floats | None = None,
+    *,
     aim: float = AIM,
-    rounds: int = 3,
+    nominal_weight: float = 30,
 ) -> Holding:
     """Move a table inside `box` until its worst infidelity is under `aim`, or stops falling.
 
@@ -49,9 +50,9 @@ def hold(
     """
     goal, probes = as_rotation(target), errors.probes()
     cases = errors.cases() if cases is None else cases
-    problem = Problem(goal, j_hz, total_s, box, cases, nominal_weight=30, barrier=0.1)
+    problem = Problem(goal, j_hz, total_s, box, cases, nominal_weight, barrier=0.1)
     best = Holding(pulses, np.inf, cases)
-    for _ in range(rounds if 0 < len(pulses) <= _MOST_SEGMENTS else 0):
+    for _ in range(_ROUNDS if 0 < len(pulses) <= _MOST_SEGMENTS else 0):
         pulses = harden(pulses, problem, 25, 0.8 * aim)
         seen, misses = (infidelities(pulses, goal, j_hz, each) for each in (problem.cases, probes))
         if len(problem.cases) < _MOST_CASES:

@@ -64,6 +64,8 @@ def _euler_steps(spin1: Matrix, spin2: Matrix) -> list[Step]:
     for x_control, matrix in ((X2, spin2), (X1, spin1)):
         top_row = matrix[0] if matrix[0, 0].real >= 0 else -matrix[0]
         d, e, f = euler_of_row(*top_row.tolist())
+        if max(abs(math.cos(d)), abs(math.cos(f))) < NEGLIGIBLE_RAD:
+            d, e, f = 0.0, -e, 0.0  # two half turns about x only reverse the turn between them
         steps += [(x_control, -f), (x_control + 1, -e), (x_control, -d)]
     return [step for step in steps if abs(math.sin(step[1])) > NEGLIGIBLE_RAD]
 

@@ -4,6 +4,7 @@ Ever longer durations are tried from random starts until one holds the box. That
 shortened step by step for as long as it still does.
 """
 
+import contextlib
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -11,14 +12,14 @@ from fractions import Fraction
 
 import numpy as np
 
-from softspin.config.units import format_time
+from softspin.config.errors import SoftspinError
 from softspin.synth.error_box import HELD, ErrorBox
 from softspin.synth.harden import Problem, harden
 from softspin.synth.holding import AIM, Holding, hold, infidelities
 from softspin.synth.matrices import Matrix
 from softspin.synth.pulses import Pulses, Rules
 from softspin.synth.race import Effort
-from softspin.synth.refine import Box, box_around
+from softspin.synth.refine import Box, box_around, loosened
 from softspin.synth.rotations import as_rotation
 from softspin.synth.search import Layout
 from softspin.synth.short import Found, short_pulses
@@ -42,7 +43,10 @@ class _Search:
     rules: Rules
     errors: ErrorBox
     effort: Effort
-    together: bool
+
+    @property
+    def together(self) -> bool:
+        return self.rules.simultaneous
 
     def report(self, share: float) -> None:
         manner = "both spins" if self.together else "one spin at a time"
@@ -56,33 +60,46 @@ def robust_pulses(
 
     With `duration_s`, the first table found to hold the box in that time is taken.
     """
-    plain = short_pulses(goal, rules, effort, duration_s)
-    results = [(plain, errors.worst(plain.pulses, rules.j_hz, effort.progress))]
-    if results[0][1] < AIM:
-        return results[0]
-    for together in (False, True) if rules.simultaneous else (False,):
-        search = _Search(goal, replace(rules, simultaneous=together), errors, effort, together)
-        if duration_s is not None:
-            pulses = _finished(search, _fresh(search, goal.at(duration_s), duration_s), duration_s)
-        elif rules.simultaneous and not together:
-            # The very search that is made without `simultaneous`, so that it cannot cost time.
-            results.append(robust_pulses(goal, search.rules, effort, None, errors))
-            continue
-        else:
-            pulses = _shortest(search, plain.pulses.duration_s)
-        if pulses is not None:
-            results.append((Found(pulses), errors.worst(pulses, rules.j_hz, effort.progress)))
+    results = _results(_Search(goal, rules, errors, effort), duration_s)
+    if rules.simultaneous:
+        # With the serial search's results as well, `simultaneous` can never cost anything.
+        serial = _Search(goal, replace(rules, simultaneous=False), errors, effort)
+        with contextlib.suppress(SoftspinError):  # the duration may be too short for it
+            results += _results(serial, duration_s)
     found, worst = min(results, key=lambda each: (max(each[1], HELD), each[0].pulses.duration_s))
     if worst <= HELD:
         return found, worst
+    remedy = "Give a longer duration, raise" if duration_s else "Raise"
     note = (
-        f"The box of errors is not held: the worst infidelity in it is {worst:.1e}, over the "
-        f"{HELD:g} aimed at. This is the best schedule found"
-        + (f" of {format_time(duration_s)}. Give a longer duration" if duration_s else "")
-        + (", raise" if duration_s else ". Raise")
-        + " max_rf or effort, or ask for a smaller box."
+        f"The box of errors is not held: the worst infidelity in it is {worst:.1e}, and the aim is "
+        f"{HELD:.0e}. This is the best schedule found. {remedy} max_rf or effort, or ask for a "
+        "smaller box."
     )
     return Found(found.pulses, (note,)), worst
+
+
+def _results(search: _Search, duration_s: float | None) -> list[tuple[Found, float]]:
+    """Exact schedules and their worst infidelities, until one holds the box."""
+    goal, rules, effort = search.goal, search.rules, search.effort
+
+    def measured(found: Found) -> tuple[Found, float]:
+        return found, search.errors.worst(found.pulses, rules.j_hz, effort.progress)
+
+    plain = short_pulses(goal, rules, effort, duration_s)
+    results, plain_s = [measured(plain)], plain.pulses.duration_s
+    if results[0][1] < AIM:
+        return results
+    if duration_s is None:
+        pulses = _shortest(search, plain_s)
+    else:
+        pulses = _finished(search, _fresh(search, goal.at(duration_s), duration_s), duration_s)
+    results += [measured(Found(pulses))] if pulses else []
+    if results[-1][1] > HELD and len(plain.pulses) <= _MOST_SEGMENTS:
+        # With little time or RF to spare, random starts may not even match the plain schedule.
+        near = _held(search, loosened(plain.pulses, rules), goal.at(plain_s), plain_s, None)
+        pulses = _finished(search, near, plain_s)
+        results += [measured(Found(pulses))] if pulses else []
+    return results
 
 
 def _shortest(search: _Search, plain_s: float) -> Pulses | None:
@@ -164,7 +181,7 @@ def _held(
 ) -> Holding:
     rules = mean_rules(search.rules)
     box, cases = _room(pulses, rules, total_s), last.cases if last else None
-    return hold(pulses, target, rules.j_hz, box, total_s, search.errors, cases=cases)
+    return hold(pulses, target, rules.j_hz, box, total_s, search.errors, cases)
 
 
 def _shortened(search: _Search, best: Holding, plain_s: float) -> Holding:
@@ -187,11 +204,21 @@ def _finished(search: _Search, rough: Holding, total_s: float | None) -> Pulses 
     """The exact table that keeps every rule."""
     rules, pulses = search.rules, within_flip(rough.pulses, search.rules)
     target = search.goal.target if total_s is None else search.goal.at(total_s)
-    if rules.max_flip_rad < math.inf:
-        box = box_around(pulses, rules, pulses.durations_s / 2)
-        lasting_s = total_s or pulses.duration_s
-        pulses = hold(
-            pulses, target, rules.j_hz, box, lasting_s, search.errors, cases=rough.cases
-        ).pulses
-    exact = made_exact(pulses, target, rules, total_s)
-    return exact if exact is None or total_s is None else lasting_exactly(exact, total_s, rules)
+    # Where the box is far from held, the case with no errors needs more weight to become exact.
+    for weight in (30, 300, 3000):
+        if weight > 30 or rules.max_flip_rad < math.inf:
+            box = box_around(pulses, rules, pulses.durations_s / 2)
+            lasting_s = total_s or pulses.duration_s
+            pulses = hold(
+                pulses,
+                target,
+                rules.j_hz,
+                box,
+                lasting_s,
+                search.errors,
+                rough.cases,
+                nominal_weight=weight,
+            ).pulses
+        if exact := made_exact(pulses, target, rules, total_s):
+            return exact if total_s is None else lasting_exactly(exact, total_s, rules)
+    return None

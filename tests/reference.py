@@ -1,5 +1,6 @@
-"""The physics again, from the schedule's JSON and with QuTiP, sharing no code with softspin."""
+"""The physics again, from the schedule's JSON and with QuTiP, using none of softspin's."""
 
+import dataclasses
 import itertools
 import math
 import warnings
@@ -7,6 +8,8 @@ from fractions import Fraction
 
 import numpy as np
 from scipy.stats import unitary_group
+
+import softspin
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")
@@ -83,3 +86,8 @@ def assert_exact(schedule, target=None, simultaneous=False):
     wanted = schedule.target if target is None else np.asarray(target)
     error = propagator(content) - np.exp(1j * content["global_phase_rad"]) * wanted
     assert np.abs(error).max() < 1e-10
+
+
+def spin_system(j_hz=215.0, max_rf_hz=500.0):
+    """Chloroform's nuclei with any coupling and bounds."""
+    return dataclasses.replace(softspin.load_system(max_rf_hz=max_rf_hz), j_hz=j_hz)

@@ -135,15 +135,17 @@ class CarrierSamples(_Lazy):
         first, lengths = _overlap(self._edges, start, start + len(out))
         scratch = np.empty(_BLOCK, self._complex)
         row = 0
-        for segment, length in enumerate(lengths.tolist(), first):
-            for at in range(row, row + length, _BLOCK):
-                count = min(_BLOCK, row + length - at)
-                self._block(out[at : at + count], scratch[:count], segment, start + at)
-            row += length
+        for segment, end in enumerate(np.cumsum(lengths).tolist(), first):
+            while row < end:
+                count = min(_BLOCK - (start + row) % _BLOCK, end - row)
+                self._block(out[row : row + count], scratch[:count], segment, start + row)
+                row += count
 
     def _block(self, out: NDArray[Any], signal: NDArray[Any], segment: int, sample: int) -> None:
+        # Blocks start at fixed samples, so a code is rounded alike however the record is sliced.
+        part, origin = slice(sample % _BLOCK, sample % _BLOCK + len(out)), sample - sample % _BLOCK
         terms = [
-            (table[: len(out)], complex(values[segment]) * calibration.carrier_at(sample))
+            (table[part], complex(values[segment]) * calibration.carrier_at(origin))
             for values, calibration, table in self._tones
             if values[segment]
         ]

@@ -1,0 +1,163 @@
+"""The method short. Durations are compared, never the time that the search takes."""
+
+import math
+
+import numpy as np
+import pytest
+
+import softspin
+
+from reference import assert_exact, largest_flip, random_gate, spin_system
+
+# What the best of 50 SLSQP starts is known to reach at J = 215 Hz, in ms: serial, simultaneous.
+REACHABLE_MS = {
+    ("cnot", 100): (16.77, 10.04),
+    ("cnot", 500): (3.87, 3.47),
+    ("cnot", 5000): (2.61, 2.61),
+    ("swap", 100): (21.43, 11.35),
+    ("swap", 500): (7.17, 6.98),
+    ("swap", 5000): (7.35, 7.35),
+    ("qft", 100): (15.45, 11.49),
+    ("qft", 500): (6.25, 6.09),
+    ("qft", 5000): (6.10, 5.99),
+    ("h1", 100): (10.60, 9.94),
+    ("h1", 500): (2.90, 2.47),
+    ("h1", 5000): (0.33, 0.33),
+}
+
+
+def assert_no_slivers(schedule):
+    for segment in schedule.segments:
+        hertz = [drive.amplitude_hz for drive in segment.drives]
+        speed = math.pi * math.hypot(schedule.system.j_hz, *(2 * each for each in hertz))
+        assert speed * segment.duration_s > 1e-3
+        assert all(2 * math.pi * abs(each) * segment.duration_s > 1e-3 for each in hertz)
+
+
+@pytest.mark.parametrize(("gate", "max_rf_hz"), REACHABLE_MS)
+def test_as_short_as_the_known_durations(gate, max_rf_hz):
+    system = spin_system(max_rf_hz=max_rf_hz)
+    serial, both = (softspin.synthesize(gate, system, simultaneous=flag) for flag in (False, True))
+    for schedule, known_ms in zip((serial, both), REACHABLE_MS[gate, max_rf_hz], strict=True):
+        assert_exact(schedule, simultaneous=schedule is both)
+        assert_no_slivers(schedule)
+        assert schedule.speed_limit_s <= schedule.duration_s <= 1.02e-3 * known_ms
+    assert both.duration_s <= serial.duration_s
+
+
+@pytest.mark.parametrize(
+    ("j_hz", "max_rf_hz"), [(215, 21.5), (-215, 43000), (-93.3, (2000, 60)), (5.8, (5, 50))]
+)
+def test_random_gates_over_the_whole_range_of_bounds(j_hz, max_rf_hz):
+    gate, system = random_gate(round(abs(j_hz))), spin_system(j_hz, max_rf_hz)
+    schedule = softspin.synthesize(gate, system)
+    assert_exact(schedule, gate)
+    assert_no_slivers(schedule)
+    assert schedule.notes == ()
+    assert schedule.duration_s < softspin.synthesize(gate, system, method="compact").duration_s
+
+
+def test_it_is_the_default_and_gives_the_same_each_time():
+    reports = []
+    first = softspin.synthesize("h1; cnot", progress=lambda *report: reports.append(report))
+    np.random.seed(1)  # noqa: NPY002 the global generator must not matter
+    assert first.method == "short" and softspin.synthesize("h1; cnot") == first
+    assert reports[0][1] == 0 and reports[-1][1] == reports[-1][2]
+
+
+def test_effort_sets_the_number_of_starts():
+    def work(effort):
+        totals = []
+        softspin.synthesize("cz", effort=effort, progress=lambda *report: totals.append(report[2]))
+        return totals[0]
+
+    assert work(2) > 4 * work(0.25)
+
+
+def test_a_bare_delay_is_at_the_speed_limit():
+    schedule = softspin.synthesize("rzz(90deg)", spin_system())
+    assert schedule.segments == (softspin.Segment(pytest.approx(1 / 430)),)
+
+
+@pytest.mark.parametrize("gate", ["cphase(1e-9rad)", "rx1(1deg)", "rzz(-0.001rad)"])
+def test_gates_near_the_identity(gate):
+    schedule = softspin.synthesize(gate, effort=0.3)
+    assert_exact(schedule)
+    assert schedule.duration_s <= softspin.synthesize(gate, method="compact").duration_s
+
+
+def test_it_falls_back_on_compact_and_says_so():
+    system = spin_system(max_rf_hz=0.5)
+    schedule = softspin.synthesize("cnot", system)
+    assert schedule.segments == softspin.synthesize("cnot", system, method="compact").segments
+    assert "compact" in schedule.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("degrees", "max_rf_hz", "together", "most_ms"),
+    [(30, 500, False, 4.2), (2, 500, False, 4.6), (10, 5000, True, 2.5)],
+)
+def test_the_area_bound_costs_little(degrees, max_rf_hz, together, most_ms):
+    system = spin_system(max_rf_hz=max_rf_hz)
+    schedule = softspin.synthesize(
+        "cnot", system, max_flip_rad=f"{degrees}deg", simultaneous=together
+    )
+    assert_exact(schedule, simultaneous=together)
+    assert largest_flip(schedule.to_dict()) <= math.radians(degrees) * (1 + 1e-12)
+    assert schedule.duration_s < 1e-3 * most_ms
+
+
+@pytest.mark.parametrize("system", ["chloroform", "amide", "low-field"])
+def test_the_lab_frame(system):
+    schedule = softspin.synthesize(random_gate(4), system, frame="lab")
+    assert_exact(schedule, random_gate(4))
+    assert schedule.duration_s < 1.3 * softspin.synthesize(random_gate(4), system).duration_s
+
+
+def test_more_time_takes_less_energy():
+    energies = []
+    for duration_s in (0.004, 0.0100003, 0.03):
+        schedule = softspin.synthesize("cnot", duration_s=duration_s)
+        assert_exact(schedule)
+        assert sum(segment.duration_s for segment in schedule.segments) == duration_s
+        pieces = [(s.duration_s, d.amplitude_hz) for s in schedule.segments for d in s.drives]
+        energies.append(sum(time_s * hertz**2 for time_s, hertz in pieces))
+    assert energies[0] > 2 * energies[1] > 4 * energies[2]
+
+
+def test_a_set_duration_in_the_lab_frame():
+    schedule = softspin.synthesize("iswap", frame="lab", duration_s="12.5ms", max_flip_rad=1)
+    assert_exact(schedule)
+    assert schedule.duration_s == 0.0125 and largest_flip(schedule.to_dict()) <= 1 + 1e-12
+
+
+def test_a_duration_under_the_speed_limit_is_refused_with_the_limit():
+    with pytest.raises(softspin.SoftspinError, match=r"2 ms, under .* speed limit of 2.326 ms"):
+        softspin.synthesize("cnot", spin_system(), duration_s=0.002)
+
+
+def test_a_duration_out_of_reach_is_refused_with_one_that_works():
+    with pytest.raises(softspin.SoftspinError, match="shortest found takes") as refusal:
+        softspin.synthesize("cnot", duration_s="2.5ms")
+    shortest = str(refusal.value).split("takes ")[1].split(". ")[0]
+    assert_exact(softspin.synthesize("cnot", duration_s=shortest))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"method": "shrot"}, "Did you mean 'short'"),
+        ({"frame": None}, "rotating, lab"),
+        ({"simultaneous": "no"}, "True or False"),
+        ({"max_flip_rad": 0}, "max_flip is 0"),
+        ({"duration_s": math.nan}, "duration"),
+        ({"duration_s": 500}, "give a unit"),
+        ({"effort": -1}, "above 0"),
+        ({"robust_rf": 5}, "write 0.05"),
+        ({"robust_offset_hz": -1}, "negative"),
+        ({"robust_rf": 0.05, "method": "paper"}, "Use the method short"),
+    ],
+)
+def test_bad_options(options, message):
+    with pytest.raises(softspin.SoftspinError, match=message):
+        softspin.synthesize("cnot", **options)
