@@ -9,13 +9,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from outside_readers import READERS, export_unitary, read_export
 from scipy.stats import unitary_group
 
 import softspin
 from softspin import SoftspinError, SoftspinWarning
 from softspin.synth.schedule_file import schedule_from_dict
 from softspin.waveforms.formats import FORMATS
+
+from outside_readers import READERS, export_unitary, read_export
 
 GATE = unitary_group.rvs(4, random_state=11)
 CONSOLES = ("bruker", "varian", "spinq")
@@ -184,6 +185,25 @@ def test_another_rate_is_taken_where_the_first_does_not_fit(tmp_path, monkeypatc
 def test_rf_from_a_tenth_of_j_to_200_j(tmp_path, name, method, max_rf_hz):
     gate = softspin.synthesize("swap", softspin.load_system(max_rf_hz=max_rf_hz), method=method)
     softspin.export(gate, name, tmp_path)
+    assert outside_infidelity(tmp_path, gate.target) <= 1e-7
+
+
+def test_a_robust_schedule_stays_robust_in_a_shape_file(tmp_path):
+    gate = softspin.synthesize("rx1(90deg)", softspin.load_system(max_rf_hz=5000), robust_rf=0.05)
+    softspin.export(gate, "varian", tmp_path)
+    assert outside_infidelity(tmp_path, gate.target) <= 1e-7
+    manifest = json.loads((tmp_path / "manifest.json").read_text())
+    for spin in manifest["spins"]:
+        spin["full_scale_hz"] *= 0.95
+    (tmp_path / "manifest.json").write_text(json.dumps(manifest))
+    # One plain 90 degree pulse would lose sin²(0.05 · π/4), which is 1.5e-3.
+    assert outside_infidelity(tmp_path, gate.target) < 1e-4
+
+
+def test_ten_bits_are_enough_for_seconds_of_weak_pulses(tmp_path):
+    system = softspin.load_system(max_rf_hz=43_020)
+    gate = softspin.synthesize("cz", system, method="paper", duration_s=1.8)
+    softspin.export(gate, "varian", tmp_path)
     assert outside_infidelity(tmp_path, gate.target) <= 1e-7
 
 
