@@ -13,10 +13,11 @@ from softspin.config.units import format_frequency
 from softspin.driver.program import Limits, Wiring
 from softspin.synth.matrices import Ints
 from softspin.synth.schedule import Schedule
-from softspin.waveforms.waveform import Channel
+from softspin.waveforms.waveform import Calibration, Channel
 
 _ROUNDING = 1 + 1e-9
 _SAME_TUNING = 0.01
+_SAMPLES_PER_CYCLE = 40
 _OSCILLATOR_DIGITS = 3
 """A vector generator's frequency is set in steps of 0.001 Hz."""
 
@@ -85,6 +86,19 @@ def other_spins(lab: Lab, system: SpinSystem) -> tuple[str, ...]:
         f"{format_frequency(abs(spin.larmor_hz))}. Check the probe's tuning and the calibration."
         for number, (mine, spin) in enumerate(zip(own.spins, system.spins, strict=True), 1)
         if not math.isclose(mine.larmor_hz, spin.larmor_hz, rel_tol=_SAME_TUNING)
+    )
+
+
+def coarse_samples(schedule: Schedule, index: int, calibration: Calibration) -> tuple[str, ...]:
+    """For a DAC that interpolates, a warning if that differs from holding by 0.1 % or more."""
+    fastest_hz = max(schedule.peak_rf_hz[index], abs(schedule.system.j_hz))
+    needed_hz = _SAMPLES_PER_CYCLE * (abs(calibration.carrier_hz) + fastest_hz)
+    if calibration.sample_rate_hz >= needed_hz:
+        return ()
+    return (
+        f"Spin {index + 1}'s generator interpolates between samples, and the played infidelity "
+        f"assumes that it holds them. At {format_frequency(calibration.sample_rate_hz)} the real "
+        f"gate may be much worse. Use a sample rate of {format_frequency(needed_hz)} or more.",
     )
 
 

@@ -3,6 +3,7 @@
 Everything that can be refused is refused here, before anything is changed on an instrument.
 """
 
+import contextlib
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -35,6 +36,8 @@ from softspin.waveforms.waveform import Waveform, droop
 MAX_REPLAY_INFIDELITY = 1e-3
 """Old samples on a new calibration miss by the rounding of the level. More is another set-up."""
 _FASTER = (2, 10, 50)
+_OVERSAMPLING = 25
+"""For a DAC that interpolates. At 100 samples a cycle that differs from holding by 2e-4."""
 _SLOWER = 0.92
 _LEAST_PER_CYCLE = 2.05
 _MOST_SAMPLES_TO_TRY = 20_000_000
@@ -102,19 +105,29 @@ def make_plan(
         else:
             note = f"The sample rate is {rate_hz:.12g} Hz, the nearest that {clock.name} has."
             return replace(plan, notes=(*plan.notes, note))
+    hint = _working_rate(schedule, lab, limits, sample_rate_hz) if sample_rate_hz else ""
     if not misses:
-        raise refusals.popitem()[1]
+        refusal = str(refusals.popitem()[1])
+        raise SoftspinError(refusal if refusal.endswith("works.") else refusal + hint)
     best = min(misses, key=lambda plan: plan.infidelity)
-    if sample_rate_hz is None:
-        remedy = "Attenuate the output so that the pulses fill the DAC, or use a shorter schedule."
-    else:
-        better = make_plan(schedule, lab, limits, None, progress).waveform.calibration
-        remedy = f"A sample rate of {format_frequency(better.sample_rate_hz, 14)} works."
     raise SoftspinError(
         f"At {format_frequency(best.waveform.calibration.sample_rate_hz)} the samples would miss "
-        f"the gate by an infidelity of {best.infidelity:.1e}, and the limit is {allowed:g}. "
-        + remedy
+        f"the gate by an infidelity of {best.infidelity:.1e}, and the limit is {allowed:g}."
+        + (hint or " Attenuate the output so that the pulses fill the DAC, or change the rate.")
     )
+
+
+def _working_rate(schedule: Schedule, lab: Lab, limits: Sequence[Limits], asked_hz: float) -> str:
+    """A sentence with a rate that was seen to work, if one is quick to find."""
+    usual_hz = next(_rates(schedule, lab, limits, None))[1]
+    if (
+        usual_hz != asked_hz
+        and max(usual_hz, asked_hz) * schedule.duration_s < _MOST_SAMPLES_TO_TRY
+    ):
+        with contextlib.suppress(SoftspinError):
+            rate_hz = make_plan(schedule, lab, limits).waveform.calibration.sample_rate_hz
+            return f" A sample rate of {format_frequency(rate_hz, 14)} works."
+    return ""
 
 
 def plan_again(
@@ -208,7 +221,8 @@ def _rates(
 ) -> Iterator[tuple[Clock, float]]:
     """The clocks and rates to try, in order of preference."""
     carrier_hz = max(
-        abs(feeds.channel_of(lab, schedule.system, k, own).carrier_hz) * own.oversampling
+        abs(feeds.channel_of(lab, schedule.system, k, own).carrier_hz)
+        * (_OVERSAMPLING if own.interpolates else 1)
         for k, own in enumerate(limits)
     )
     step_hz = max(own.repeat_step_hz or 0.0 for own in limits)
@@ -291,8 +305,11 @@ def _assembled(
         line = Line(feed.channels, track.waveform.samples, track.full_scale_v, own_hz, gate)
         lines[feed.instrument].append(line)
     programs = {name: Program(tuple(own), rate_hz) for name, own in lines.items()}
-    padding = padding_cautions(schedule.system, schedule.duration_s, tracks[0].waveform.duration_s)
-    return Plan(tuple(tracks), programs, missed, padding + feeds.other_spins(lab, schedule.system))
+    warnings = padding_cautions(schedule.system, schedule.duration_s, tracks[0].waveform.duration_s)
+    for index, (track, own) in enumerate(zip(tracks, limits, strict=True)):
+        if own.interpolates:
+            warnings += feeds.coarse_samples(schedule, index, track.waveform.calibration)
+    return Plan(tuple(tracks), programs, missed, warnings + feeds.other_spins(lab, schedule.system))
 
 
 def _recalibrated(

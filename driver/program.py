@@ -73,7 +73,7 @@ class Limits:
         needs_extremes: Whether each channel's samples must reach both ends of the DAC's range.
         oscillator_hz: The range of its own carrier, if it modulates one with I and Q.
         repeat_step_hz: If given, the inverse of a record's duration is a multiple of this.
-        oversampling: A rate is chosen as if each carrier were this many times higher.
+        interpolates: Whether it smooths between samples, where the model holds each one.
         max_infidelity: The worst gate that it is allowed to play.
     """
 
@@ -85,7 +85,7 @@ class Limits:
     needs_extremes: bool = False
     oscillator_hz: tuple[float, float] | None = None
     repeat_step_hz: float | None = None
-    oversampling: float = 1.0
+    interpolates: bool = False
     max_infidelity: float = 1e-6
 
 

@@ -17,8 +17,6 @@ _TRIGGER_MARKER, _GATE_MARKER = 1, 2
 _STANDARD_MEMORY = 64_000_000
 _FILTER_SAMPLES = 8
 """Zeros at each end, in which the interpolating filter settles."""
-_OVERSAMPLING = 25
-"""It interpolates where other DACs hold. At 100 samples a cycle the two differ by 2e-4."""
 
 
 class VectorGenerator(Driver):
@@ -51,7 +49,7 @@ class VectorGenerator(Driver):
             32767,
             "Rohde & Schwarz",
             oscillator_hz=ends("SOUR1:FREQ", 8e3 if self.model == "SMBV100B" else 100e3, 3e9),
-            oversampling=_OVERSAMPLING,
+            interpolates=True,
         )
 
     def upload(self, program: Program, progress: Progress = no_progress) -> None:

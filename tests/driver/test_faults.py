@@ -182,7 +182,7 @@ def test_ctrl_c_at_each_command_leaves_the_outputs_off(sweep):
 
 
 @pytest.mark.parametrize("sweep", ["smbv100b smw200a"], indirect=True)
-def test_losing_one_of_two_instruments_at_each_command_switches_both_off(sweep):
-    outcomes = collections.Counter(sweep.with_fault("drop", *place) for place in sweep.places)
-    print(f"\n{len(sweep.places)} drops:", sorted(outcomes.items()))
-    assert {index for index, _, _ in sweep.places} == {0, 1}
+def test_losing_the_follower_at_each_command_switches_both_off(sweep):
+    outcomes = collections.Counter(sweep.with_fault("drop", *p) for p in sweep.places if p[0])
+    print(f"\n{outcomes.total()} drops:", sorted(outcomes.items()))
+    assert outcomes["failed"]

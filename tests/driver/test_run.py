@@ -4,7 +4,6 @@ import re
 import signal
 import socket
 import threading
-import warnings
 from dataclasses import replace
 
 import pytest
@@ -213,6 +212,29 @@ def test_the_rf_bound_that_a_refusal_names_works(bench, make_lab, gate):
     assert max(abs(playback.volts).max() for playback in rig.played) <= 0.375
 
 
+@pytest.mark.parametrize(("family", "rate_hz"), [("trueform", 500), ("awg70000", 200e3)])
+def test_a_rate_too_low_is_refused_with_one_that_works(bench, family, rate_hz):
+    rig = bench(family)
+    with pytest.raises(RunError) as refusal:
+        rig.run(sample_rate_hz=rate_hz)
+    rig.run(sample_rate_hz=re.search("A sample rate of (.*) works", str(refusal.value))[1])
+    assert rig.infidelity() < 1e-6
+
+
+def test_coarse_samples_on_a_dac_that_interpolates_are_warned_of(bench):
+    rig = bench("rohde-schwarz")
+    assert "interpolates" not in str(dry_run(rig.schedule, rig.lab)[1].warnings)
+    with pytest.warns(SoftspinWarning, match="interpolates.* 20 kHz or more"):
+        rig.run(sample_rate_hz="5 kHz")
+
+
+def test_a_simulated_run_does_not_play_in_real_time(tmp_path, gate):
+    slow = gate("cz", replace(softspin.load_system(max_rf_hz=0.01), j_hz=0.01))
+    result = softspin.run(slow, archive=tmp_path)
+    assert result.played_infidelity < 1e-7
+    assert (result.finished - result.started).total_seconds() < slow.duration_s
+
+
 def test_an_accidental_giant_is_refused_at_once(tmp_path):
     system = replace(softspin.load_system(), j_hz=0.1)
     schedule = softspin.synthesize("cnot", system, method="compact")
@@ -222,9 +244,7 @@ def test_an_accidental_giant_is_refused_at_once(tmp_path):
 
 def test_other_nuclei_than_the_labs_are_warned_of(bench, gate):
     rig = bench("trueform")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        assert not [text for text in rig.run().warnings if "lab file" in text]
+    assert "lab file" not in str(rig.run().warnings)
     with pytest.warns(SoftspinWarning, match="is for 13C at 125.7 MHz as spin 2.* has 15N"):
         rig.run(gate("cnot", "amide"))
 
