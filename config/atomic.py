@@ -18,6 +18,8 @@ def atomic_path(path: Path) -> Iterator[Path]:
     Raises:
         SoftspinError: The folder cannot be made or the file cannot be written.
     """
+    if "\0" in str(path):
+        raise SoftspinError(f"The path {str(path)!r} has a NUL character. Remove it.")
     scratch = path.parent / f".{path.name[:100]}.{secrets.token_hex(4)}.partial"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

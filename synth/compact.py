@@ -34,6 +34,8 @@ _I_X = 1j * X
 
 _Way = tuple[float, float, float]
 """One way to make a rotation: the pulse's length in the paper's units, its α, and its sign."""
+_State = tuple[float, float, int, object]
+"""The time so far, the last α, whether a Z⊗Z is outstanding, and the choices that led here."""
 
 
 def compact_pulses(target: Matrix, rules: Rules) -> Pulses:
@@ -174,14 +176,14 @@ def _shortest(
 ) -> tuple[list[tuple[float, float, float]], float]:
     """Choose each pulse's way by dynamic programming.
 
-    A state is the last pulse's α and whether a Z⊗Z is outstanding. Returns each pulse's
-    (delay before it, length, sign), and the last delay, which also settles the Z⊗Z.
+    Returns each pulse's (delay before it, length, sign), and the last delay, which also settles
+    an outstanding Z⊗Z.
     """
-    states: list[tuple[float, float, int, object]] = [(0.0, 0.0, 0, None)]
+    states: list[_State] = [(0.0, 0.0, 0, None)]
     for coupling, ways in pieces:
-        following = []
+        following: list[_State] = []
         for length, alpha, sign in ways:
-            best: dict[int, tuple[float, float, int, object]] = {}
+            best: dict[int, _State] = {}
             for time, previous_alpha, parity, path in states:
                 turns, wait = divmod(coupling - previous_alpha - alpha + NEGLIGIBLE_RAD, _HALF)
                 wait = wait - NEGLIGIBLE_RAD if wait > 2 * NEGLIGIBLE_RAD else 0.0

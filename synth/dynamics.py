@@ -72,8 +72,7 @@ def hamiltonians(fields_hz: Matrix, j_hz: float, offsets_hz: ArrayLike = 0.0) ->
     """H in rad/s for fields of shape (..., 2), with the shape (..., 4, 4)."""
     offsets = np.broadcast_to(offsets_hz, fields_hz.shape)
     weights = np.concatenate([fields_hz.real, fields_hz.imag, offsets], axis=-1)
-    total: Matrix = np.pi * (np.tensordot(weights, _CONTROLS, axes=1) + j_hz / 2 * _ZZ)
-    return total
+    return np.asarray(np.pi * (np.tensordot(weights, _CONTROLS, axes=1) + j_hz / 2 * _ZZ), complex)
 
 
 def exponentials(hamiltonians_rad_per_s: Matrix, durations_s: Floats) -> Matrix:

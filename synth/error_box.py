@@ -45,14 +45,14 @@ class ErrorBox:
         corners = self._grid(2)
         if self._dimensions == 4:
             corners = corners[corners.prod(axis=1) > 0]
-        return np.vstack([np.zeros(4), corners]) * self._sizes
+        return np.vstack([np.zeros(4), corners * self._sizes])
 
     def cases(self) -> Floats:
         """The centre, the corners and the middle of each face, which tell second-order effects."""
         grid = self._grid(3)
         moved = np.count_nonzero(grid, axis=1)
         outer = grid[(moved == 1) | (moved == self._dimensions)]
-        return np.vstack([np.zeros(4), outer]) * self._sizes
+        return np.vstack([np.zeros(4), outer * self._sizes])
 
     def probes(self) -> Floats:
         """The grid in which a search looks for cases that it has neglected."""

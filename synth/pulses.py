@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from softspin.config.errors import SoftspinError
 from softspin.synth.matrices import Floats, Ints, Matrix, frozen
@@ -81,7 +82,12 @@ class Pulses:
     @property
     def fields_hz(self) -> Matrix:
         """ν·exp(iφ) for each segment and spin, shape (K, 2)."""
-        return self.amplitudes_hz * np.where(self.axes, 1j, 1)
+        return np.asarray(self.amplitudes_hz * np.where(self.axes, 1j, 1), complex)
+
+    @property
+    def resting(self) -> NDArray[np.bool_]:
+        """Which segments are delays."""
+        return np.asarray(~self.amplitudes_hz.any(axis=1))
 
     @property
     def energy_hz(self) -> float:
@@ -96,7 +102,7 @@ class Pulses:
     def flips_rad(self, spin_index: int) -> Floats:
         """2π|ν|t for each of a spin's stretches."""
         areas = self.durations_s * np.abs(self.amplitudes_hz[:, spin_index])
-        return 2 * np.pi * np.bincount(self.stretches(spin_index), areas).astype(float)
+        return np.asarray(np.bincount(self.stretches(spin_index), 2 * np.pi * areas), float)
 
     @property
     def largest_flip_rad(self) -> float:

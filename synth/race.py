@@ -70,7 +70,9 @@ def race(
     starts, goal = random_starts(layout, rules, totals, random), as_rotation(target)
     if total is not None:
         # The least energy lies in weak drives, whose flips add up to a few radians in all.
-        starts = replace(starts, areas=starts.areas * min(1, _USUAL_SEGMENTS / len(layout.axes) / 2))
+        starts = replace(
+            starts, areas=starts.areas * min(1, _USUAL_SEGMENTS / len(layout.axes) / 2)
+        )
     task = "Searching, " + ("one spin at a time" if len(layout.spins) == 1 else "both spins")
     heat_size = max(2, _HEAT_SEGMENTS // len(layout.axes))
     done, work = 0, sum(n * len(steps) for n, (_, steps) in zip(counts, _ROUNDS, strict=True))

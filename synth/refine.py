@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from softspin.synth.matrices import Floats, Matrix
 from softspin.synth.pulses import Pulses, Rules
@@ -147,7 +148,7 @@ def _bounded_step(
     a convex function.
     """
 
-    def dual(multipliers: Floats) -> tuple[float, Floats, Floats]:
+    def dual(multipliers: Floats) -> tuple[float, Floats, NDArray[np.bool_]]:
         wish = slopes @ multipliers
         step = wish.clip(low, high)
         value = step @ (wish - step / 2) + multipliers @ (residual + damping / 2 * multipliers)
@@ -178,7 +179,7 @@ def loosened(pulses: Pulses, rules: Rules, seed: int = 0) -> Pulses:
     segments also gets short weak pulses between them.
     """
     sparse = len(pulses) < 24
-    resting = ~pulses.amplitudes_hz.any(axis=1)
+    resting = pulses.resting
     counts = np.where(resting, 12 if sparse else 4, 6 if sparse else 2)
     source = np.repeat(np.arange(len(pulses)), counts)
     place = np.arange(len(source)) - np.repeat(np.cumsum(counts) - counts, counts)

@@ -46,7 +46,7 @@ class Layout:
 
     def ratios(self, rules: Rules) -> Singles:
         """Each drive's flip angle for a unit of area, shape (M, K, 1)."""
-        return (2 * np.take(rules.max_rf_hz, self.spins) / abs(rules.j_hz))[..., None]
+        return np.asarray(2 * np.take(rules.max_rf_hz, self.spins) / abs(rules.j_hz))[..., None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,7 +184,7 @@ def _linearise(
 ) -> tuple[Singles, Singles, Singles]:
     """The constraints (B, C), the size of the miss, and the slopes for t and y (1 + M, K, B, C)."""
     sign, rows = math.copysign(1, rules.j_hz), np.arange(len(t))
-    flips = np.zeros((*t.shape, 2), np.float32)
+    flips: Singles = np.zeros((*t.shape, 2), np.float32)
     flips[rows, :, layout.spins] = ratios * y
     reached, slopes = chain(*segment_maps(sign * t, flips, layout.axes))
     residual, size = miss(goal, reached)

@@ -25,7 +25,8 @@ class CayleyKlein:
         left = cmath.rect(math.cos(self.alpha_rad), self.zeta_rad)
         right = cmath.rect(math.sin(self.alpha_rad), self.mu_rad)
         special = np.array([[left, right], [-right.conjugate(), left.conjugate()]])
-        return cmath.exp(1j * self.global_phase_rad) * special
+        gate: Matrix = cmath.exp(1j * self.global_phase_rad) * special
+        return gate
 
 
 @dataclass(frozen=True)

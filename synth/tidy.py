@@ -95,7 +95,7 @@ def within_flip(pulses: Pulses, rules: Rules) -> Pulses:
         return pulses
     limit_rad = 0.9 * rules.max_flip_rad
     stretches = np.column_stack([pulses.flips_rad(k)[pulses.stretches(k)] for k in (0, 1)])
-    combed = (stretches > limit_rad).any(axis=1)
+    combed = stretches.max(axis=1) > limit_rad
     teeth = np.where(combed, np.ceil(_flips_rad(pulses).max(axis=1) / limit_rad), 0)
     check_segment_count(2 * teeth.sum(), rules)
     counts = 2 * teeth.astype(np.int64) + 1

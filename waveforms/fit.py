@@ -55,11 +55,23 @@ class Grid:
         return int(self.ticks.sum())
 
 
-def fit(schedule: Schedule, goal: Goal, rules: Rules, clock: Clock, rate_hz: float) -> Grid | None:
-    """The shortest record found that reaches `goal` within `rules`, or None."""
+def fit(
+    schedule: Schedule,
+    goal: Goal,
+    rules: Rules,
+    clock: Clock,
+    rate_hz: float,
+    headroom: float = 0.0,
+) -> Grid | None:
+    """The shortest record found that reaches `goal` within `rules`, or None.
+
+    With `headroom`, that share of each bound is left unused, and the pulses are cut in pieces, so
+    that `retune` can later move the gate in any direction.
+    """
     best: Grid | None = None
+    rules, seeds = _tightened(rules, headroom), (0, 1) if headroom else (None, 0, 1)
     allowed = schedule.duration_s * rate_hz * (1 + MAX_STRETCH)
-    for start, total in _attempts(schedule, goal, rules, clock, rate_hz):
+    for start, total in _attempts(schedule, goal, rules, clock, rate_hz, seeds):
         if best and total > max(allowed, best.n_samples):
             break
         grid = _solve(start, total, goal, rules, clock, rate_hz, schedule)
@@ -80,7 +92,12 @@ def retune(grid: Grid, goal: Goal, rules: Rules) -> Grid | None:
 
 
 def _attempts(
-    schedule: Schedule, goal: Goal, rules: Rules, clock: Clock, rate_hz: float
+    schedule: Schedule,
+    goal: Goal,
+    rules: Rules,
+    clock: Clock,
+    rate_hz: float,
+    seeds: tuple[int | None, ...],
 ) -> Iterator[tuple[Pulses, int]]:
     """Starting points without padding, and record lengths, in order of preference."""
     padding = clock.lead(rate_hz) + clock.tail_samples
@@ -88,7 +105,7 @@ def _attempts(
     lengths = _lengths(schedule, goal, rules, clock, rate_hz, core.duration_s * rate_hz + padding)
     for group in lengths:
         # The schedule's own segments come first. Weak pulses in its delays are a second choice.
-        for seed in (None, 0, 1):
+        for seed in seeds:
             for total in group:
                 filler = idle((total - padding) / rate_hz - core.duration_s, rules)
                 start = Pulses.joined([core, filler]) if filler else core
@@ -153,7 +170,7 @@ def _lengths(
 def _without_padding(pulses: Pulses, clock: Clock, rate_hz: float) -> Pulses:
     """Let delays at the ends pay for the padding, and drop delays under half a sample."""
     pulses = pulses.merged()
-    resting = ~pulses.amplitudes_hz.any(axis=1)
+    resting = pulses.resting
     durations = pulses.durations_s.copy()
     durations[:1] -= resting[:1] * clock.lead(rate_hz) / rate_hz
     durations[-1:] -= resting[-1:] * clock.tail_samples / rate_hz

@@ -71,8 +71,9 @@ class _Lazy:
 class BasebandSamples(_Lazy):
     """I and Q with no carrier: runs of equal codes.
 
-    With `dither`, a pulse that lies between two codes takes the upper one for a share of its
-    length, in its middle. Its area is then right to half a code in one sample.
+    A pulse that lies between two codes is cut into pieces of at most `dither` samples, and each
+    takes the upper code for a share of its length, in its middle. The pulse's area is then right
+    to half a code in one sample. With a `dither` of 0 it takes the nearest code.
     """
 
     def __init__(
@@ -81,7 +82,7 @@ class BasebandSamples(_Lazy):
         values: Matrix,
         calibration: Calibration,
         dtype: np.dtype[Any],
-        dither: bool,
+        dither: int,
     ) -> None:
         super().__init__(int(ticks.sum()), 2, dtype)
         turned = values * cmath.exp(1j * calibration.phase_offset_rad)
@@ -89,10 +90,14 @@ class BasebandSamples(_Lazy):
         columns = (part.clip(-limit, limit) for part in (turned.real, turned.imag))
         self._runs = [self._to_runs(ticks, levels, dither) for levels in columns]
 
-    def _to_runs(self, ticks: Ints, levels: Floats, dither: bool) -> tuple[Ints, NDArray[Any]]:
+    def _to_runs(self, ticks: Ints, levels: Floats, dither: int) -> tuple[Ints, NDArray[Any]]:
         if self.dtype.kind == "i" and dither:
+            pieces = np.maximum(1, -(-ticks // dither))
+            index = np.arange(pieces.sum()) - np.repeat(np.cumsum(pieces) - pieces, pieces)
+            edges = np.repeat(ticks, pieces) * (index + np.c_[:2]) // np.repeat(pieces, pieces)
+            ticks, levels = edges[1] - edges[0], np.repeat(levels, pieces)
             lower = np.floor(levels)
-            upper_ticks = np.rint((levels - lower) * ticks).astype(np.int64)
+            upper_ticks = np.diff(np.rint((levels - lower) * edges).astype(np.int64), axis=0)[0]
             before = (ticks - upper_ticks) // 2
             ticks = np.column_stack([before, upper_ticks, ticks - upper_ticks - before]).ravel()
             levels = np.column_stack([lower, np.ceil(levels), lower]).ravel()
@@ -126,7 +131,7 @@ class CarrierSamples(_Lazy):
         self._edges = np.r_[0, np.cumsum(ticks)]
         # Single precision is good to 0.01 of a 16-bit code.
         self._complex = np.complex64 if dtype == np.int16 else np.complex128
-        self._tones = [
+        self._tones: list[tuple[Matrix, Calibration, NDArray[Any]]] = [
             (values, calibration, calibration.carrier_steps(_BLOCK).astype(self._complex))
             for values, calibration in tones
         ]

@@ -107,7 +107,8 @@ class Calibration:
 
     def carrier_steps(self, count: int) -> NDArray[np.complex128]:
         """The carrier's advance over 0 to `count` − 1 samples."""
-        return np.exp(1j * math.tau * float(self.cycles_per_sample) * np.arange(count))
+        angles = math.tau * float(self.cycles_per_sample) * np.arange(count)
+        return np.asarray(np.exp(1j * angles), complex)
 
 
 def droop(carrier_hz: float, rate_hz: float) -> float:

@@ -34,7 +34,7 @@ def channels(oscillators_hz=(0, 0), **options):
 
 
 def lab_frame_gate(record, senses=(-1, 1)):
-    """Integrate H = π Σ (f Z + u1 X + u2 Y) + (πJ/2) ZZ with each sample held, in no rotating frame."""
+    """Integrate H = π Σ (f Z + u1 X + u2 Y) + (πJ/2) ZZ, with each sample held."""
     hamiltonians = np.pi * SYSTEM.j_hz / 2 * ZZ
     for index, (spin, waveform) in enumerate(zip(SYSTEM.spins, record.waveforms, strict=True)):
         x, y, z = (np.kron(*(pauli, ONE)[:: (1, -1)[index]]) for pauli in (X, Y, Z))
