@@ -2,9 +2,10 @@ import json
 
 import numpy as np
 import pytest
-from outside_readers import READERS, export_unitary
 
 from softspin.cli.main import main
+
+from outside_readers import READERS, export_unitary
 
 CNOT = np.eye(4)[[0, 1, 3, 2]]
 

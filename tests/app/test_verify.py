@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from outside_readers import READERS, evolve, export_unitary, polar
 from scipy.stats import unitary_group
 
 import softspin
@@ -17,6 +16,8 @@ from softspin.synth.gates import parse_gate
 from softspin.synth.nearest_gate import nearest_gate
 from softspin.waveforms.formats import rs_wv, sigmf
 from softspin.waveforms.formats.keysight_arb import read_trace
+
+from outside_readers import READERS, evolve, export_unitary, polar
 
 GATE = unitary_group.rvs(4, random_state=4)
 SCHEDULE = softspin.synthesize(GATE, "amide", method="compact")

@@ -12,12 +12,13 @@ from xml.etree import ElementTree
 import h5py
 import numpy as np
 import pytest
-from outside_readers import read_export
 from scipy.stats import unitary_group
 
 import softspin
 from softspin.waveforms.formats import FORMATS, bruker, varian
 from softspin.waveforms.formats.labels import header_text
+
+from outside_readers import read_export
 
 SCHEDULE = softspin.synthesize(unitary_group.rvs(4, random_state=2), method="compact")
 TITLE = '=¹³C {CLOCK:1} <b>&"q" $$ */ /* 90° \\\n##NPOINTS= 1\r0 1023 9\x00\ud800 é'
