@@ -57,6 +57,8 @@ class FunctionGenerator(Device):
         self.handle("[SOURce#:]VOLTage[:LEVel][:IMMediate][:AMPLitude]?", self._amplitude)
         self.handle("[SOURce#:]VOLTage:OFFSet", self._set_offset)
         self.handle("[SOURce#:]VOLTage:OFFSet?", lambda call: self._shown(call, 0))
+        self.handle("[SOURce#:]VOLTage:HIGH", functools.partial(self._set_end, 0.5))
+        self.handle("[SOURce#:]VOLTage:LOW", functools.partial(self._set_end, -0.5))
         self.handle("[SOURce#:]VOLTage:HIGH?", lambda call: self._shown(call, 0.5))
         self.handle("[SOURce#:]VOLTage:LOW?", lambda call: self._shown(call, -0.5))
         self.handle("*TRG", lambda call: self._trigger("BUS"))
@@ -212,6 +214,18 @@ class FunctionGenerator(Device):
         room = (_MAX_PEAK_V - self.vpp(call.channel) / 2) * factor
         if (value := self.accept(call, Number(-room, room), 0.0)) is not None:
             self.put("offset", value / factor, call.channel)
+
+    def _set_end(self, side: float, call: Call) -> None:
+        """Move the high or the low level. It pushes the other one ahead of it if they meet."""
+        factor = self._load_factor(call.channel)
+        room = (_MAX_PEAK_V - _MIN_VPP) * factor
+        ends = (
+            Number(-room, _MAX_PEAK_V * factor) if side > 0 else Number(-_MAX_PEAK_V * factor, room)
+        )
+        if (value := self.accept(call, ends, 0.1 * side * factor)) is not None:
+            vpp = max(2 * side * (value - self._shown(call, -side)) / factor, _MIN_VPP)
+            self.put("vpp", vpp, call.channel)
+            self.put("offset", value / factor - side * vpp, call.channel)
 
     def _measure(self, node: str, call: Call) -> float:
         values = self.codes(call.channel, call.text(0) if call.arguments else None) / self.top_code

@@ -96,7 +96,7 @@ class VectorGenerator(Device):
         self.handle("SYSTem:PRESet", lambda call: self.reset())
         self.handle("MMEMory:DATA[:UNPRotected]", lambda call: self._save(call, ""))
         self.handle("MMEMory:DATA?", lambda call: block_reply(self._files[self._file(call, "")]))
-        self.handle("MMEMory:DELete", self._delete)
+        self.handle("MMEMory:DELete", lambda call: self._delete(call, ""))
         self.handle("MMEMory:CDIRectory", self._change_folder)
         self.handle("MMEMory:CDIRectory?", lambda call: f'"{self._folder}"')
         self.handle("*TRG", lambda call: self._trigger("INT"))
@@ -121,6 +121,8 @@ class VectorGenerator(Device):
         self.handle(arb + "WAVeform:SELect", self._select)
         self.handle(arb + "WAVeform:SELect?", lambda call: f'"{self.get("path") or ""}"')
         self.handle(arb + "WAVeform:POINts?", lambda call: len(self._selected().pairs))
+        self.handle(arb + "WAVeform:DELete", lambda call: self._delete(call, ".wv"))
+        self.handle(arb + "WAVeform:CATalog?", self._catalogue)
         self.handle(arb + "WAVeform:TAG?", self._tag)
 
     def report(self, error: ScpiError) -> None:
@@ -214,8 +216,12 @@ class VectorGenerator(Device):
     def _change_folder(self, call: Call) -> None:
         self._folder = self._path(call, "")
 
-    def _delete(self, call: Call) -> None:
-        del self._files[self._file(call, "")]
+    def _delete(self, call: Call, extension: str) -> None:
+        del self._files[self._file(call, extension)]
+
+    def _catalogue(self, call: Call) -> str:
+        places = (posixpath.split(path) for path in self._files if path.endswith(".wv"))
+        return ",".join(name[:-3] for folder, name in places if folder == self._folder)
 
     def _save(self, call: Call, extension: str) -> None:
         path, data = self._path(call, extension), call.block()

@@ -77,6 +77,9 @@ class Awg(Device):
         self.setting("stopped", "OUTPut#:SVALue[:ANALog][:STATe]", Choice("OFF ZERO"), "ZERO")
         self.setting("marker waiting", "OUTPut#:WVALue:MARKer@", Choice("FIRSt LOW HIGH"), "LOW")
         self.setting("marker stopped", "OUTPut#:SVALue:MARKer@", Choice("OFF LOW"), "LOW")
+        for end, default_v in (("HIGH", 1.0), ("LOW", 0.0)):
+            spec = f"[SOURce#:]MARKer@:VOLTage[:LEVel][:IMMediate]:{end}"
+            self.setting(f"marker {end}", spec, Number(-1.4, 1.75), default_v)
         self.setting("dialogs", "SYSTem:ERRor:DIALog", Switch(), True)
 
     def _declare_commands(self) -> None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from softspin.driver.simulators.device import Reply
 from softspin.driver.simulators.keysight import MISSING, NO_MEMORY, FunctionGenerator
 from softspin.driver.simulators.playback import Array, Step, advance
 from softspin.driver.simulators.scpi import ScpiError
@@ -65,6 +66,12 @@ class Trueform(FunctionGenerator):
         self.handle(arb, self._select)
         self.handle(arb + "?", lambda call: f'"{self._selected(call.channel)}"')
         self.handle(arb + ":POINts?", lambda call: len(self.codes(call.channel, None)))
+        self.handle(arb + ":FREQuency", lambda call: self._set_repeat(call, 1))
+        self.handle(arb + ":PERiod", lambda call: self._set_repeat(call, -1))
+        self.handle(arb + ":FREQuency?", self._repeat_hz)
+        self.handle(arb + ":PERiod?", lambda call: 1 / self._repeat_hz(call))
+        self.handle(arb + ":PTPeak", lambda call: self._as(call, "VOLT"))
+        self.handle(arb + ":PTPeak?", lambda call: self._as(call, "VOLT?"))
         self.ignore(arb + ":SYNChronize", "[SOURce#:]PHASe:SYNChronize")
         for node, tracks in (("ARBitrary[1]", 1), ("ARBitrary2", 2)):
             self.handle(f"[SOURce#:]DATA:{node}", functools.partial(self._upload, tracks, False))
@@ -121,6 +128,19 @@ class Trueform(FunctionGenerator):
         return Number(
             1e-6, self._model.unfiltered_rate_hz if unfiltered else self._model.max_rate_hz
         )
+
+    def _repeat_hz(self, call: Call) -> float:
+        return float(self.get("rate", call.channel) / len(self.codes(call.channel, None)))
+
+    def _set_repeat(self, call: Call, power: int) -> None:
+        """Set the sample rate by the waveform's frequency (power 1) or its period (power -1)."""
+        if (value := parse_number(call.text(0))) < 1e-12:
+            raise ScpiError(-222)
+        rate_hz = value**power * len(self.codes(call.channel, None))
+        self.dispatch(f"SOUR{call.channel}:FUNC:ARB:SRAT", [repr(rate_hz)])
+
+    def _as(self, call: Call, node: str) -> Reply:
+        return self.dispatch(f"SOUR{call.channel}:{node}", call.arguments)
 
     def _cap_rate(self, channel: int) -> None:
         if self.get("rate", channel) > self._rates(channel).high:

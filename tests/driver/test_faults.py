@@ -1,7 +1,7 @@
 """Every kind of fault, and Ctrl-C, at every command of a run, for every family.
 
-Each family is swept with both spins on one gated line. With SOFTSPIN_LONG_TESTS set, the labs in
-examples/labs are swept too, which takes minutes. `pytest -s` prints the counts.
+Each family is swept with both spins on one gated line. With SOFTSPIN_LONG_TESTS set, the
+AWG70002A is swept too. `pytest -s` prints the counts.
 """
 
 import collections
@@ -22,9 +22,9 @@ from softspin.driver.archive import load_outline
 from softspin.driver.simulators import Fault
 
 FAST = SpinSystem(2151, (Spin("1H", -851_550, 1000), Spin("13C", -214_170, 1000)))
-MODELS = ("awg5204", "33522b", "smbv100b", "33250a")
-EXAMPLES = ("awg5200", "awg70000", "trueform", "rohde-schwarz", "33250a")
-LABS = [*MODELS, *(f"example {name}" for name in EXAMPLES if os.getenv("SOFTSPIN_LONG_TESTS"))]
+LABS = ["awg5204", "33522b", "smbv100b", "33250a"]
+if os.getenv("SOFTSPIN_LONG_TESTS"):
+    LABS.append("awg70002a")
 TIMEOUT_S = 10
 PLANS = {}
 UPLOAD = re.compile(r"<\d+ bytes>")
@@ -62,7 +62,7 @@ class HurriedClock:
 class Sweep:
     """Runs one gate again and again, each time on fresh simulators."""
 
-    def __init__(self, bench, lab, system, monkeypatch):
+    def __init__(self, bench, lab, monkeypatch):
         self.new_bench = functools.partial(bench, lab, timeout_s=TIMEOUT_S)
         self.clock, self.monkeypatch = HurriedClock(monkeypatch), monkeypatch
         monkeypatch.setattr(visa, "_HANG_UP_S", TIMEOUT_S)
@@ -75,7 +75,7 @@ class Sweep:
 
         monkeypatch.setattr(running, "make_plan", plan_once)
         clean = self.new_bench()
-        self.schedule = clean.compact("x1", system or clean.lab.system)
+        self.schedule = clean.compact("x1", FAST)
         clean.run(self.schedule)
         assert clean.infidelity(self.schedule) < 1e-6
         self.played = clean.played
@@ -151,15 +151,13 @@ def kinds_for(command):
 
 @pytest.fixture
 def sweep(request, bench, make_lab, monkeypatch):
-    if request.param.startswith("example"):
-        return Sweep(bench, request.param.split()[1], None, monkeypatch)
     models = request.param.split()
     extra = 'amplifier_lead = "5 us"\n'
     if models == ["smbv100b"]:
         extra += 'local_oscillator = "500 kHz"'
     top = 'sample_rate = "2 MHz"' if "smbv100b" in models else ""
     lab = make_lab(models, ([1], [1]), extra, top, nutation="1 kHz")
-    return Sweep(bench, lab, FAST, monkeypatch)
+    return Sweep(bench, lab, monkeypatch)
 
 
 @pytest.mark.parametrize("sweep", LABS, indirect=True)

@@ -94,6 +94,16 @@ def test_the_hazards_of_the_real_instruments_are_there(simulator, talk):
     assert float(talk(simulator("33522b"), selected)) == 0.1
 
 
+def test_other_ways_to_set_a_trueforms_rate_and_level(simulator, talk):
+    sim = simulator("33522b")
+
+    def numbers(message):
+        return [float(reply) for reply in talk(sim, message).split(";")]
+
+    assert numbers("FUNC:ARB:FREQ 4;SRAT?;PER?;PER 0.5;SRAT?") == [1000, 0.25, 500]  # 250 points
+    assert numbers("VOLT:HIGH 2;LOW -1;OFFS?;:FUNC:ARB:PTP?;PTP 1;:VOLT:LOW?") == [0.5, 3, 0]
+
+
 def test_the_33250a_stretches_a_record_over_one_period(simulator, talk):
     sim = simulator("33250a")
     talk(

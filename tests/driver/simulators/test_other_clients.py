@@ -47,6 +47,7 @@ def test_qcodes_uploads_to_a_tektronix(simulator, model, bits):
         client.sample_rate(1e7)
         client.ch2.awg_amplitude(0.4)
         client.ch2.resolution(bits)
+        client.ch2.marker1_high(1.2)
         client.ch2.setWaveform("shape")
         client.write("SOUR2:RMOD TRIG")
         client.ch2.state(1)
@@ -78,6 +79,8 @@ def test_rssmbv_uploads_to_a_vector_generator(simulator, tmp_path):
         client.source.power.level.immediate.set_amplitude(-10)
         client.output.state.set_value(True)
         arb.trigger.execute.set()
+        assert arb.waveform.catalog.get_value() == ["shape"]
+        arb.waveform.delete(remote)
     (played,) = sim.played
     assert (played.cycles, played.sample_rate_hz, played.carrier_hz) == (1, 2e6, 125.7e6)
     # The file declares its true RMS, so -10 dBm, or 0.1 V peak, is the RMS of the envelope.
