@@ -172,11 +172,11 @@ def _bounded_step(
     return step
 
 
-def loosened(pulses: Pulses, rules: Rules, seed: int = 0) -> Pulses:
+def loosened(pulses: Pulses, rules: Rules, seed: int = 0, share: float = 0.02) -> Pulses:
     """Nearly the same gate with more that `refine` can move.
 
     Delays become weak pulses on all four controls, and pulses are cut in pieces. A table of a few
-    segments also gets short weak pulses between them.
+    segments also gets weak pulses between them, each `share` as long as a piece.
     """
     sparse = len(pulses) < 24
     resting = pulses.resting
@@ -184,7 +184,7 @@ def loosened(pulses: Pulses, rules: Rules, seed: int = 0) -> Pulses:
     source = np.repeat(np.arange(len(pulses)), counts)
     place = np.arange(len(source)) - np.repeat(np.cumsum(counts) - counts, counts)
     inserted = ~resting[source] & (counts[source] > 2) & (place % 3 > 0)
-    shares = np.where(inserted, 0.02, 1.0)
+    shares = np.where(inserted, share, 1.0)
     durations = pulses.durations_s[source] * shares / np.bincount(source, shares)[source]
     weak = np.flatnonzero(resting[source] | inserted)
     control = np.array([0, 2, 1, 3])[np.arange(len(weak)) % 4]

@@ -33,6 +33,21 @@ _NEARLY_SOLVED = 4e-4
 """An infidelity of 4e-8. A bare delay, rounded, can miss by this; it is not worth a long record."""
 
 
+@dataclass(frozen=True)
+class Starts:
+    """Where a fit starts from.
+
+    Attributes:
+        seeds: None for the schedule's own segments, and a number for weak pulses among them.
+        weak_share: How long the weak pulses are, beside the pieces that they lie between.
+        kept_share: How much of its duration every segment keeps.
+    """
+
+    seeds: tuple[int | None, ...] = (None, 0, 1)
+    weak_share: float = 0.02
+    kept_share: float = 0.0
+
+
 @dataclass(frozen=True, eq=False)
 class Grid:
     """Pulses on a sample clock, padding included.
@@ -61,25 +76,30 @@ def fit(
     rules: Rules,
     clock: Clock,
     rate_hz: float,
-    headroom: float = 0.0,
+    starts: Starts = Starts(),
 ) -> Grid | None:
-    """The shortest record found that reaches `goal` within `rules`, or None.
-
-    With `headroom`, that share of each bound is left unused, and the pulses are cut in pieces, so
-    that `retune` can later move the gate in any direction.
-    """
+    """The shortest record found that reaches `goal` within `rules`, or None."""
     best: Grid | None = None
-    rules, seeds = _tightened(rules, headroom), (0, 1) if headroom else (None, 0, 1)
     allowed = schedule.duration_s * rate_hz * (1 + MAX_STRETCH)
-    for start, total in _attempts(schedule, goal, rules, clock, rate_hz, seeds):
+    for start, total in _attempts(schedule, goal, rules, clock, rate_hz, starts):
         if best and total > max(allowed, best.n_samples):
             break
-        grid = _solve(start, total, goal, rules, clock, rate_hz, schedule)
+        grid = _solve(start, total, goal, rules, clock, rate_hz, schedule, starts.kept_share)
         if grid and grid.error_rad < SOLVED:
             return grid
         if grid and grid.error_rad < (best.error_rad if best else _NEARLY_SOLVED):
             best = grid
     return best
+
+
+def in_pieces(grid: Grid) -> Grid:
+    """The same signal with its pulses cut in up to four, which gives `retune` more to move."""
+    counts = np.where(grid.pulses.resting, 1, np.clip(grid.ticks // 8, 1, 4))
+    source = np.repeat(np.arange(len(counts)), counts)
+    place = np.arange(len(source)) - np.repeat(np.cumsum(counts) - counts, counts)
+    ticks = (grid.ticks[source] + place) // counts[source]
+    pulses = replace(grid.pulses.select(source), durations_s=ticks / grid.rate_hz)
+    return replace(grid, ticks=ticks, pulses=pulses)
 
 
 def retune(grid: Grid, goal: Goal, rules: Rules) -> Grid | None:
@@ -97,19 +117,21 @@ def _attempts(
     rules: Rules,
     clock: Clock,
     rate_hz: float,
-    seeds: tuple[int | None, ...],
+    starts: Starts,
 ) -> Iterator[tuple[Pulses, int]]:
     """Starting points without padding, and record lengths, in order of preference."""
     padding = clock.lead(rate_hz) + clock.tail_samples
     core = _without_padding(schedule.pulses, clock, rate_hz)
     lengths = _lengths(schedule, goal, rules, clock, rate_hz, core.duration_s * rate_hz + padding)
     for group in lengths:
-        # The schedule's own segments come first. Weak pulses in its delays are a second choice.
-        for seed in seeds:
+        for seed in starts.seeds:
             for total in group:
                 filler = idle((total - padding) / rate_hz - core.duration_s, rules)
                 start = Pulses.joined([core, filler]) if filler else core
-                yield start if seed is None else loosened(start, rules, seed), total
+                yield (
+                    start if seed is None else loosened(start, rules, seed, starts.weak_share),
+                    total,
+                )
     if _may_add_pulses(schedule, clock, rate_hz):
         # An echo can make up any amount of coupling, and the closed form any turn about z.
         for attempt in range(16):
@@ -186,6 +208,7 @@ def _solve(
     clock: Clock,
     rate_hz: float,
     schedule: Schedule,
+    kept_share: float,
 ) -> Grid | None:
     """Fit one starting point to one record length."""
     lead, tail, tick_s = clock.lead(rate_hz), clock.tail_samples, 1 / rate_hz
@@ -197,15 +220,16 @@ def _solve(
     pulses = Pulses.joined([delay(lead * tick_s), start, delay(tail * tick_s)])
     fixed = np.zeros(len(pulses), bool)
     fixed[: lead > 0] = fixed[len(pulses) - (tail > 0) :] = True
+    shortest_s = np.maximum(kept_share * pulses.durations_s, tick_s)
     target, total_s = goal.at(total / Fraction(rate_hz)), total / rate_hz
     # Part of the extra time is spent on weaker pulses, which leaves room to undo the rounding.
     spare = 1 - (schedule.duration_s + (lead + tail) * tick_s) / total_s
     margin = min(max(spare / 2, 0.0), 0.02)
     for stage, share in enumerate(_ROUNDED_SHARES):
-        held = _tightened(rules, margin * (1 - stage / len(_ROUNDED_SHARES)))
+        held = tightened(rules, margin * (1 - stage / len(_ROUNDED_SHARES)))
         times = pulses.durations_s
         box = box_around(
-            pulses, held, np.where(fixed, times, tick_s), np.where(fixed, times, np.inf)
+            pulses, held, np.where(fixed, times, shortest_s), np.where(fixed, times, np.inf)
         )
         pulses = _still_robust(pulses, target, box, total_s, schedule)
         pulses, error = refine(pulses, target, rules.j_hz, box, total_s, 15 if stage else 60)
@@ -234,7 +258,8 @@ def _still_robust(
     return hold(pulses, target, schedule.system.j_hz, box, total_s, errors, aim=aim).pulses
 
 
-def _tightened(rules: Rules, margin: float) -> Rules:
+def tightened(rules: Rules, margin: float) -> Rules:
+    """The rules with a share of each bound left unused."""
     first, second = (bound_hz * (1 - margin) for bound_hz in rules.max_rf_hz)
     return replace(rules, max_rf_hz=(first, second), max_flip_rad=rules.max_flip_rad * (1 - margin))
 

@@ -8,13 +8,14 @@ from dataclasses import dataclass, replace
 from softspin.config.errors import SoftspinError
 from softspin.config.progress import Progress, no_progress
 from softspin.config.units import format_frequency, format_time
+from softspin.synth.compact import compact_pulses
 from softspin.synth.error_box import HELD
 from softspin.synth.matrices import Matrix, infidelity
 from softspin.synth.pulses import Rules
 from softspin.synth.schedule import Schedule
-from softspin.synth.timing import Goal
+from softspin.synth.timing import Goal, closed_form
 from softspin.waveforms.clock import MAX_SAMPLES, Clock, check_rate, choose_rate, round_rate_above
-from softspin.waveforms.fit import MAX_STRETCH, Grid, fit, retune
+from softspin.waveforms.fit import MAX_STRETCH, Grid, Starts, fit, in_pieces, retune, tightened
 from softspin.waveforms.playback import played_unitary
 from softspin.waveforms.sampling import BasebandSamples, CarrierSamples, sample_type, segment_values
 from softspin.waveforms.scaling import calibrate, playable_rules
@@ -22,12 +23,18 @@ from softspin.waveforms.waveform import Calibration, Channel, Waveform, baseband
 
 _GOOD_ENOUGH = 2e-9
 """Samples with a higher infidelity are dithered, and then corrected for what remains."""
-_CORRECTIONS = 6
+_CORRECTIONS = 8
 _TOLERABLE = 5e-8
 """Above this, dither is spread over each pulse, at the cost of more steps in a shape file."""
 _PIECES_PER_COUPLING = (4, 32)
-_HEADROOMS = ((0.012, _TOLERABLE), (0.04, 5e-7))
-"""Shares of the RF bounds to keep free for corrections, and the infidelity that calls for each."""
+_HEADROOMS = (
+    (0.008, Starts((None,)), _TOLERABLE),
+    (0.012, Starts((0, 1)), _TOLERABLE),
+    (0.012, Starts((0,), 0.04, 0.7), 3e-7),
+    (0.012, Starts((1,), 0.1, 0.7), 3e-7),
+)
+"""Shares of the bounds to keep free for corrections, and the infidelity that calls for each."""
+_POOR = 1e-6
 _FINER = (4, 10)
 _FEW_SAMPLES = 1_000_000
 
@@ -153,10 +160,19 @@ def _render_at(
             if best.infidelity > _TOLERABLE:
                 best = corrected(best, grid, math.ceil(rate_hz / abs(pieces * rules.j_hz)))
     # The shortest schedules are at their bounds, which leaves their amplitudes no way to aim off.
-    for headroom, needed_above in _HEADROOMS:
+    for headroom, starts, needed_above in _HEADROOMS:
         if best.infidelity > needed_above:
-            roomy = fit(schedule, goal, rules, clock, rate_hz, headroom)
-            best = corrected(best, roomy, MAX_SAMPLES)
+            roomy = fit(schedule, goal, tightened(rules, headroom), clock, rate_hz, starts)
+            best = corrected(best, roomy and in_pieces(roomy), MAX_SAMPLES)
+    if best.infidelity > _POOR and schedule.method == "short" and not schedule.limits:
+        # A gate of two or three pulses has too little to adjust. The closed form has delays.
+        closed = replace(schedule, pulses=closed_form(compact_pulses, goal, schedule.rules, None))
+        if closed.duration_s * rate_hz < clock.most_samples:
+            best = corrected(
+                best,
+                fit(closed, goal, tightened(rules, 0.012), clock, rate_hz, Starts((0, 1))),
+                MAX_SAMPLES,
+            )
     return replace(best, notes=_length_notes(best, clock) + _robustness_notes(best))
 
 

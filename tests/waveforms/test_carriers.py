@@ -88,6 +88,15 @@ def test_every_kind_of_signal_plays_the_gate(oscillators_hz, options, shared):
     assert record.infidelity < 1e-7 and record.notes == ()
 
 
+@pytest.mark.parametrize("gate", ["cnot", "h1", "rx1(90deg)"])
+def test_schedules_at_their_bounds_still_play_on_one_line(gate):
+    schedule = softspin.synthesize(gate, "low-field", effort=0.3)
+    direct = [Channel(-1, -spin.larmor_hz, False) for spin in schedule.system.spins]
+    record = render(schedule, channels=direct, shared=True, sample_rate_hz=5e5)
+    assert record.infidelity < 1e-6
+    assert bool(record.notes) == (record.duration_s > 1.02 * schedule.duration_s)
+
+
 def test_a_carrier_that_would_alias_is_refused_with_a_rate_that_does_not():
     with pytest.raises(softspin.SoftspinError, match=r"85.155 kHz would alias .* Use 500 kHz"):
         render(schedule_in("rotating"), channels=channels(), sample_rate_hz=170e3)
