@@ -39,11 +39,13 @@ class Starts:
 
     Attributes:
         seeds: None for the schedule's own segments, and a number for weak pulses among them.
+        pieces: At least this many pieces are made, by cutting the segments first.
         weak_share: How long the weak pulses are, beside the pieces that they lie between.
         kept_share: How much of its duration every segment keeps.
     """
 
     seeds: tuple[int | None, ...] = (None, 0, 1)
+    pieces: int = 1
     weak_share: float = 0.02
     kept_share: float = 0.0
 
@@ -127,7 +129,7 @@ def _attempts(
         for seed in starts.seeds:
             for total in group:
                 filler = idle((total - padding) / rate_hz - core.duration_s, rules)
-                start = Pulses.joined([core, filler]) if filler else core
+                start = _cut(Pulses.joined([core, filler]) if filler else core, starts.pieces)
                 yield (
                     start if seed is None else loosened(start, rules, seed, starts.weak_share),
                     total,
@@ -143,6 +145,12 @@ def _attempts(
             filler = echo((total - padding) / rate_hz - gate.duration_s, rules)
             if filler and total <= clock.most_samples:
                 yield loosened(Pulses.joined([gate, filler]), rules), total
+
+
+def _cut(pulses: Pulses, least: int) -> Pulses:
+    count = math.ceil(least / max(1, len(pulses)))
+    pieces = pulses.select(np.repeat(np.arange(len(pulses)), count))
+    return replace(pieces, durations_s=pieces.durations_s / count)
 
 
 def _may_add_pulses(schedule: Schedule, clock: Clock, rate_hz: float) -> bool:

@@ -1,6 +1,5 @@
 """From a schedule to a record: fit it to the clock, sample it, and check what the samples do."""
 
-import contextlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,12 +7,11 @@ from dataclasses import dataclass, replace
 from softspin.config.errors import SoftspinError
 from softspin.config.progress import Progress, no_progress
 from softspin.config.units import format_frequency, format_time
-from softspin.synth.compact import compact_pulses
 from softspin.synth.error_box import HELD
 from softspin.synth.matrices import Matrix, infidelity
 from softspin.synth.pulses import Rules
 from softspin.synth.schedule import Schedule
-from softspin.synth.timing import Goal, closed_form
+from softspin.synth.timing import Goal
 from softspin.waveforms.clock import MAX_SAMPLES, Clock, check_rate, choose_rate, round_rate_above
 from softspin.waveforms.fit import MAX_STRETCH, Grid, Starts, fit, in_pieces, retune, tightened
 from softspin.waveforms.playback import played_unitary
@@ -27,14 +25,16 @@ _CORRECTIONS = 8
 _TOLERABLE = 5e-8
 """Above this, dither is spread over each pulse, at the cost of more steps in a shape file."""
 _PIECES_PER_COUPLING = (4, 32)
+_POOR = 3e-7
+"""Above this, a record may be made longer, or its rate higher, to do better."""
 _HEADROOMS = (
     (0.008, Starts((None,)), _TOLERABLE),
     (0.012, Starts((0, 1)), _TOLERABLE),
-    (0.012, Starts((0,), 0.04, 0.7), 3e-7),
-    (0.012, Starts((1,), 0.1, 0.7), 3e-7),
+    (0.012, Starts((0,), 6, 0.04, 0.7), _POOR),
+    (0.012, Starts((1,), 6, 0.1, 0.7), _POOR),
+    (0.05, Starts((2,), 6, 0.25, 0.7), _POOR),
 )
 """Shares of the bounds to keep free for corrections, and the infidelity that calls for each."""
-_POOR = 1e-6
 _FINER = (4, 10)
 _FEW_SAMPLES = 1_000_000
 
@@ -99,24 +99,21 @@ def render(
     if sample_rate_hz is not None:
         return _render_at(sample_rate_hz, schedule, clock, channels, shared, progress)
     rate_hz = choose_rate(schedule, clock, max(abs(channel.carrier_hz) for channel in channels))
-    record: Record | SoftspinError
-    try:
-        record = _render_at(rate_hz, schedule, clock, channels, shared, progress)
-    except SoftspinError as error:
-        record = error
-    # Finer steps leave less rounding to undo, so they may fit where these did not.
-    for finer_hz in sorted({clock.rate_below(round_rate_above(f * rate_hz)) for f in _FINER}):
-        wanted = isinstance(record, SoftspinError) or record.notes
-        if wanted and finer_hz > rate_hz and 0 < schedule.duration_s * finer_hz < _FEW_SAMPLES:
-            with contextlib.suppress(SoftspinError):
-                finer = _render_at(finer_hz, schedule, clock, channels, shared, progress)
-                if isinstance(record, SoftspinError) or (
-                    not finer.notes and finer.infidelity < max(record.infidelity, _GOOD_ENOUGH)
-                ):
-                    record = finer
-    if isinstance(record, SoftspinError):
-        raise record
-    return record
+    # Finer steps leave less rounding to undo, so they may fit where these do not.
+    finer = sorted({clock.rate_below(round_rate_above(factor * rate_hz)) for factor in _FINER})
+    finer = [hz for hz in finer if hz > rate_hz and 0 < schedule.duration_s * hz < _FEW_SAMPLES]
+    records, refusals = [], []
+    for each_hz in (rate_hz, *finer):
+        try:
+            records.append(_render_at(each_hz, schedule, clock, channels, shared, progress))
+        except SoftspinError as refusal:
+            refusals.append(refusal)
+            continue
+        if not records[-1].notes and records[-1].infidelity < _POOR:
+            return records[-1]
+    if not records:
+        raise refusals[0]
+    return min(records, key=lambda record: max(record.infidelity, _POOR))
 
 
 def _render_at(
@@ -164,15 +161,6 @@ def _render_at(
         if best.infidelity > needed_above:
             roomy = fit(schedule, goal, tightened(rules, headroom), clock, rate_hz, starts)
             best = corrected(best, roomy and in_pieces(roomy), MAX_SAMPLES)
-    if best.infidelity > _POOR and schedule.method == "short" and not schedule.limits:
-        # A gate of two or three pulses has too little to adjust. The closed form has delays.
-        closed = replace(schedule, pulses=closed_form(compact_pulses, goal, schedule.rules, None))
-        if closed.duration_s * rate_hz < clock.most_samples:
-            best = corrected(
-                best,
-                fit(closed, goal, tightened(rules, 0.012), clock, rate_hz, Starts((0, 1))),
-                MAX_SAMPLES,
-            )
     return replace(best, notes=_length_notes(best, clock) + _robustness_notes(best))
 
 
