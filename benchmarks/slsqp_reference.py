@@ -45,7 +45,8 @@ def slsqp_duration_s(target: Matrix, rules: Rules) -> float:
     best = np.inf
     for _ in range(STARTS):
         total = random.uniform(1, 2) * (3 + 10 / ratios.max())
-        start = np.r_[random.uniform(0, 2, count) * total / count, random.uniform(-1, 1, driven.sum())]
+        times = random.uniform(0, 2, count) * total / count
+        start = np.r_[times, random.uniform(-1, 1, driven.sum())]
         result = minimize(
             lambda x: cost @ x,
             start,

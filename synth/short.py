@@ -62,7 +62,7 @@ def short_pulses(goal: Goal, rules: Rules, effort: Effort, duration_s: float | N
             "Ask for that or more, raise max_rf, or allow simultaneous pulses."
             if duration_s < shortest.pulses.duration_s
             else "The coupling and, in the lab frame, the precession never stop, so more time can "
-            "be too little to undo them: leave the duration out, give a longer one, or raise max_rf."
+            "be too little to undo them. Leave the duration out, lengthen it, or raise max_rf."
         )
     )
 

@@ -28,18 +28,10 @@ def test_the_summary():
 
 
 def test_json_is_the_saved_schedule_and_nothing_else(tmp_path):
-    options = [
-        "--system",
-        "amide",
-        "--max-rf",
-        "300Hz,0.2kHz",
-        "--max-flip",
-        "40deg",
-        "--frame",
-        "lab",
-        "--json",
-    ]
-    result = softspin_command("synth", "h1; cnot", *COMPACT, *options, "-o", tmp_path / "a.json")
+    line = "--system amide --max-rf 300Hz,0.2kHz --max-flip 40deg --frame lab --json"
+    result = softspin_command(
+        "synth", "h1; cnot", *COMPACT, *line.split(), "-o", tmp_path / "a.json"
+    )
     content = json.loads(result.out)
     assert content == json.loads((tmp_path / "a.json").read_text())
     assert [spin["max_rf_hz"] for spin in content["system"]["spins"]] == [300, 200]
@@ -84,7 +76,7 @@ def test_a_refusal_is_one_message_on_standard_error(line, message, tmp_path, mon
 def test_help_and_import_load_no_heavy_library():
     program = (
         "import sys, softspin.cli.main as cli; cli.app(['--help'], standalone_mode=False);"
-        "print([m for m in ('scipy', 'h5py', 'pyvisa', 'pydantic', 'matplotlib') if m in sys.modules])"
+        "print([*{'scipy', 'h5py', 'pyvisa', 'pydantic', 'matplotlib'} & set(sys.modules)])"
     )
     printed = subprocess.run([sys.executable, "-c", program], capture_output=True, check=True)
     assert printed.stdout.splitlines()[-1] == b"[]"

@@ -1,0 +1,38 @@
+"""`short`'s durations against 50 SLSQP starts. Target: a geometric mean of 1.05, none over 1.25."""
+
+from common_cases import gates, system, timed
+
+# isort: split
+import itertools
+import statistics
+
+from slsqp_reference import slsqp_duration_s
+
+import softspin
+
+
+def main() -> None:
+    rows = []
+    for max_rf_hz, (name, target), together in itertools.product(
+        (100, 500, 5000), gates("cnot swap qft h1", 4).items(), (False, True)
+    ):
+        ours, ours_s = timed(softspin.synthesize, target, system(max_rf_hz), simultaneous=together)
+        best_s, theirs_s = timed(slsqp_duration_s, target, ours.rules)
+        rows.append((together, ours.duration_s / best_s, ours_s, theirs_s))
+        print(
+            f"{name:9} {max_rf_hz:5} Hz {'simultaneous' if together else 'serial':12} "
+            f"short {1e3 * ours.duration_s:7.3f} ms in {ours_s:4.1f} s   "
+            f"SLSQP {1e3 * best_s:7.3f} ms in {theirs_s:5.1f} s",
+            flush=True,
+        )
+    for together in (False, True):
+        _, ratios, ours, theirs = zip(*(row for row in rows if row[0] == together), strict=True)
+        print(
+            f"{'simultaneous' if together else 'serial'}: duration ratio "
+            f"{statistics.geometric_mean(ratios):.3f}, at most {max(ratios):.3f}; median CPU time "
+            f"{statistics.median(ours):.2f} s against {statistics.median(theirs):.1f} s"
+        )
+
+
+if __name__ == "__main__":
+    main()
