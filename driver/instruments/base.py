@@ -235,8 +235,8 @@ class Driver(ABC):
         limit_s = self.link.instrument.timeout_s
         deadline = time.monotonic() + limit_s
         while not is_done():
+            self._check_errors("the last command")  # one that was refused is not worth waiting for
             if time.monotonic() > deadline:
-                self._check_errors(f"{limit_s:g} s of waiting")
                 raise self.link.error(
                     f"It {problem}, {limit_s:g} s on. Check its trigger input, or raise its "
                     "timeout in the lab file."

@@ -9,12 +9,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 import pyvisa
-from driver_reference import field_hz, infidelity_of_fields
 
 import softspin
 from softspin.config.lab_file import load_lab, parse_lab
 from softspin.driver.simulators import Simulator
 from softspin.driver.simulators.fixture import simulator  # noqa: F401
+
+from driver_reference import field_hz, infidelity_of_fields
 
 EXAMPLES = Path(__file__).parents[2] / "examples" / "labs"
 FAMILIES = ("awg5200", "awg70000", "trueform", "rohde-schwarz", "33250a")

@@ -5,12 +5,12 @@ from dataclasses import replace
 import h5py
 import numpy as np
 import pytest
-from driver_reference import archived_infidelity
 
 import softspin
 from softspin import Spin, SpinSystem
 from softspin.driver.simulators.device import Device
 
+from driver_reference import archived_infidelity
 from reference import random_gate
 
 PAIRS, SINGLES, SHARED = ([1, 2], [1, 2]), ([1], [2]), ([1], [1])

@@ -11,12 +11,13 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from driver_reference import archived_infidelity
 
 import softspin
 from softspin import SoftspinError, SoftspinWarning
 from softspin.driver import archive
 from softspin.driver.run import RunError
+
+from driver_reference import archived_infidelity
 
 VERSION_1 = Path(__file__).parents[1] / "data" / "run-v1.h5"
 

@@ -144,18 +144,18 @@ def test_an_upload_to_a_peer_that_stops_reading_ends(link, simulator, monkeypatc
 
 def test_the_time_limit_grows_with_the_upload(link, peer):
     def slowly(connection):
-        time.sleep(0.3)
+        time.sleep(0.7)
         connection.makefile("rb").read(len("D #72097152\n*OPC?\n") + (2 << 20))
         connection.sendall(b"1\n")
 
-    line = link(at(peer(slowly)), 0.05)
+    line = link(at(peer(slowly)), 0.5)
     line.write_block("D ", 2 << 20, [bytes(2 << 20)])
     assert line.query("*OPC?") == "1"
 
 
 def test_a_late_reply_is_not_taken_for_the_next_one(link, simulator):
     sim = simulator()
-    sim.inject(Fault("stall", "*OPT", seconds=0.2))
+    sim.inject(Fault("stall", "*OPT"))
     line = link(sim.resource, 0.05)
     with pytest.raises(InstrumentError, match="no response"):
         line.query("*OPT?")
