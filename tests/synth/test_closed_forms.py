@@ -15,7 +15,7 @@ from softspin.synth.dynamics import propagate
 from softspin.synth.pulses import Rules
 
 from hard_gates import KINDS, ZZ, X, Y, Z, canonical, local
-from reference import assert_exact, largest_flip, propagator, random_gate, spin_system
+from reference import assert_exact, infidelity, largest_flip, propagator, random_gate, spin_system
 
 METHODS = ["compact", "paper", "givens"]
 CONTROLS = [
@@ -183,6 +183,24 @@ def test_the_lab_frame(method, system):
     assert_exact(schedule, gate)
     rotating = propagator(schedule.to_dict() | {"frame": "rotating"})
     assert np.allclose(abs(rotating), abs(gate))
+
+
+@pytest.mark.parametrize(
+    ("system", "clock_error", "cost"),
+    [("chloroform", 1.5e-9, 1e-4), ("chloroform", 5e-11, 1e-7), ("low-field", 9e-6, 1e-4)],
+)
+def test_the_clock_accuracy_that_the_docs_ask_for(system, clock_error, cost):
+    schedule = softspin.synthesize(
+        "rzz(1rad)",
+        softspin.load_system(system, max_rf_hz=2e4),
+        method="compact",
+        frame="lab",
+        duration_s=4e-3,
+    )
+    content = schedule.to_dict()
+    for spin in content["system"]["spins"]:
+        spin["larmor_hz"] *= 1 + clock_error
+    assert infidelity(schedule.target, propagator(content)) == pytest.approx(cost, rel=0.1)
 
 
 @pytest.mark.parametrize(("method", "duration_s"), [("compact", 0.05), ("paper", 2.0)])
