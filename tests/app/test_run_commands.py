@@ -12,11 +12,12 @@ from pathlib import Path
 
 import pytest
 import pyvisa
-from driver_reference import archived_infidelity
 
 from softspin.cli.main import main
 from softspin.config.lab_starter import STARTER_MODELS, starter_text
 from softspin.driver.simulators import MODELS, Fault, Simulator
+
+from driver_reference import archived_infidelity
 
 QUICK = "x1 --method compact"
 
