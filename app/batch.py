@@ -70,10 +70,10 @@ def compile_set(
     system: SpinSystem,
     options: dict[str, Any],
     output: Path | None,
-    executor: Executor | None,
+    executor: Executor | int | None,
     progress: Progress,
 ) -> Batch:
-    """`synthesize_many`, for gates that have their labels."""
+    """`synthesize_many`, for labelled gates. A number asks for that many processes."""
     request, qubit_order = _parse_options(options)
     settings: Settings = json.loads(json.dumps(asdict(request) | {"system": asdict(system)}))
     labels = tuple(label for label, _ in gates)
@@ -163,41 +163,50 @@ def _begin(output: Path, settings: Settings, batch: Batch, files: list[str]) -> 
 
 
 def _solved(
-    targets: dict[int, Target], system: SpinSystem, request: Request, executor: Executor | None
+    targets: dict[int, Target],
+    system: SpinSystem,
+    request: Request,
+    executor: Executor | int | None,
 ) -> Generator[tuple[int, Schedule | str], None, None]:
     """Each position's schedule or error, as it arrives. Equal gates are solved once."""
     places: dict[tuple[bytes, tuple[str, ...]], list[int]] = {}
     for index, target in targets.items():
         places.setdefault((target.matrix.tobytes(), target.notes), []).append(index)
     futures: dict[Future[Schedule], list[int]] = {}
-    with contextlib.nullcontext(executor) if executor else process_pool(None, len(places)) as pool:
-        try:
-            for indices in places.values():
-                futures[pool.submit(solve, targets[indices[0]], system, request)] = indices
-            for future in as_completed(futures):
-                result: Schedule | str
-                try:
-                    result = future.result()
-                except SoftspinError as error:
-                    result = str(error)
-                except Exception as error:  # a worker that died, or a cluster that was lost
-                    result = f"The worker failed ({quoted(error, 300)}). Run the batch again."
-                yield from ((index, result) for index in futures[future])
-        finally:
+    pool = executor if isinstance(executor, Executor) else _process_pool(executor, len(places))
+    try:
+        for indices in places.values():
+            futures[pool.submit(solve, targets[indices[0]], system, request)] = indices
+        for future in as_completed(futures):
+            result: Schedule | str
+            try:
+                result = future.result()
+            except SoftspinError as error:
+                result = str(error)
+            except Exception as error:  # a worker that died, or a cluster that was lost
+                result = f"The worker failed ({quoted(error, 300)}). Run the batch again."
+            yield from ((index, result) for index in futures[future])
+    finally:
+        if pool is executor:
             for future in futures:
                 future.cancel()
+        else:  # cancelling them from here would race with a pool that Ctrl-C has just broken
+            pool.shutdown(cancel_futures=True)
 
 
-def process_pool(workers: int | None, most: int) -> Executor:
-    """`workers` processes, or one for each core that this process may use, up to `most`."""
+def _process_pool(workers: int | None, tasks: int) -> Executor:
+    """`workers` processes, or one for each core that this process may use."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    count = max(1, min(workers or cores or 1, most, _MOST_ON_WINDOWS if os.name == "nt" else most))
+    count = max(
+        1, min(workers or cores or 1, _MOST_ON_WINDOWS if os.name == "nt" else tasks, tasks)
+    )
     return ProcessPoolExecutor(count, initializer=_prepare_worker)
 
 
 def _prepare_worker() -> None:
     """End without a word on Ctrl-C, and when the parent is killed."""
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
 
     def follow_parent() -> None:
         if parent := multiprocessing.parent_process():

@@ -104,8 +104,8 @@ def _listed(data: bytes, path: Path) -> Labelled:
         lines = [line.split("#")[0].strip() for line in decode(data, str(path)).split("\n")]
     except SoftspinError:
         return []
-    # A spreadsheet saves a cell that holds a semicolon in quotes.
-    lines = [line.strip('"') for line in lines if line]
+    # A spreadsheet adds separators for its empty cells, and quotes around a semicolon.
+    lines = [line for line in (each.strip('",;\t ') for each in lines) if line]
     found: Labelled = []
     known = 0
     for line in lines:

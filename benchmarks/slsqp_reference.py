@@ -9,8 +9,10 @@ import functools
 import numpy as np
 from scipy.optimize import minimize
 
+from softspin.synth.cartan import speed_limit_s
 from softspin.synth.matrices import Floats, Matrix
-from softspin.synth.pulses import Rules
+from softspin.synth.pulses import Pulses, Rules
+from softspin.synth.refine import box_around, refine
 from softspin.synth.rotations import as_rotation, chain, miss, segment_maps
 
 STARTS = 50
@@ -40,13 +42,21 @@ def slsqp_duration_s(target: Matrix, rules: Rules) -> float:
         by_level = ((ratios * times)[:, :, None] * by_flip)[driven]
         return angles[0], np.vstack([by_time, by_level]).T, float(size[0])
 
-    random = np.random.default_rng(0)
+    random, unit_s = np.random.default_rng(0), 1 / (np.pi * abs(rules.j_hz))
     cost = np.r_[np.ones(count), np.zeros(driven.sum())]
     best = np.inf
     for _ in range(STARTS):
-        total = random.uniform(1, 2) * (3 + 10 / ratios.max())
+        total = random.uniform(0.7, 1.4) * (
+            speed_limit_s(target, rules.j_hz) / unit_s + 14 / ratios.max()
+        )
         times = random.uniform(0, 2, count) * total / count
-        start = np.r_[times, random.uniform(-1, 1, driven.sum())]
+        levels = (
+            driven * random.uniform(-1, 1, (count, 2)) * min(1, 2 * count / (total * ratios.max()))
+        )
+        # SLSQP loses most starts that are far from the gate, so each is first brought onto it.
+        rough = Pulses(times * unit_s, levels * rules.max_rf_hz, axes)
+        near, _ = refine(rough, target, rules.j_hz, box_around(rough, rules, 0.0))
+        start = np.r_[near.durations_s / unit_s, (near.amplitudes_hz / rules.max_rf_hz)[driven]]
         result = minimize(
             lambda x: cost @ x,
             start,
@@ -62,4 +72,4 @@ def slsqp_duration_s(target: Matrix, rules: Rules) -> float:
         )
         if linearise(result.x.tobytes())[2] < 1e-4:
             best = min(best, result.fun)
-    return float(best / (np.pi * abs(rules.j_hz)))
+    return float(best * unit_s)

@@ -6,6 +6,7 @@ Everything that can be refused is refused here, before anything is changed on an
 import contextlib
 import itertools
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -108,7 +109,10 @@ def make_plan(
     hint = _working_rate(schedule, lab, limits, sample_rate_hz) if sample_rate_hz else ""
     if not misses:
         refusal = str(refusals.popitem()[1])
-        raise SoftspinError(refusal if refusal.endswith("works.") else refusal + hint)
+        # A rate that fits the clock may still be too low for the DAC, so this one replaces it.
+        raise SoftspinError(
+            re.sub(r" A sample rate of .* works\.$", "", refusal) + hint if hint else refusal
+        )
     best = min(misses, key=lambda plan: plan.infidelity)
     raise SoftspinError(
         f"At {format_frequency(best.waveform.calibration.sample_rate_hz)} the samples would miss "

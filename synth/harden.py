@@ -15,6 +15,7 @@ import numpy as np
 
 from softspin.synth.ensemble import Ensemble, follow
 from softspin.synth.matrices import Floats, Ints
+from softspin.synth.one_thread import one_blas_thread
 from softspin.synth.pulses import Pulses
 from softspin.synth.refine import Box
 
@@ -94,6 +95,7 @@ class _State(NamedTuple):
         return float(self.cost / 2 - mu * np.log(self.slack).sum())
 
 
+@one_blas_thread()
 def harden(pulses: Pulses, problem: Problem, steps: int, enough: float = 0.0) -> Pulses:
     """Take up to `steps` steps, or stop when no case's infidelity is over `enough`."""
     times = pulses.durations_s

@@ -17,6 +17,7 @@ from softspin.synth.error_box import HELD, ErrorBox
 from softspin.synth.harden import Problem, harden
 from softspin.synth.holding import AIM, Holding, hold, infidelities
 from softspin.synth.matrices import Matrix
+from softspin.synth.one_thread import one_blas_thread
 from softspin.synth.pulses import Pulses, Rules
 from softspin.synth.race import Effort
 from softspin.synth.refine import Box, box_around, loosened
@@ -53,6 +54,7 @@ class _Search:
         self.effort.progress(f"Making it robust, {manner}", share, 1)
 
 
+@one_blas_thread()
 def robust_pulses(
     goal: Goal, rules: Rules, effort: Effort, duration_s: float | None, errors: ErrorBox
 ) -> tuple[Found, float]:

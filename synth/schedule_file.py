@@ -89,7 +89,7 @@ def schedule_parts(content: Any, source: str) -> tuple[SpinSystem, Matrix, Pulse
     try:
         if not is_schedule(content):
             raise SoftspinError(f'It has no "format": "{FORMAT}". Save one with softspin synth -o.')
-        if content.get("version") != VERSION:
+        if _field(content, "version") != VERSION:
             raise SoftspinError(
                 f"Its version is {quoted(content.get('version'))}, and this softspin reads "
                 f"{VERSION}. Upgrade softspin."

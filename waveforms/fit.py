@@ -81,6 +81,10 @@ def fit(
     starts: Starts = Starts(),
 ) -> Grid | None:
     """The shortest record found that reaches `goal` within `rules`, or None."""
+    # A long minimum record could still be filled with some gate, but not with these pulses.
+    unresolved = schedule.pulse_count and schedule.duration_s * rate_hz < len(schedule.pulses)
+    if unresolved and clock.rate_below(4 * rate_hz) > 2 * rate_hz:
+        return None
     best: Grid | None = None
     allowed = schedule.duration_s * rate_hz * (1 + MAX_STRETCH)
     for start, total in _attempts(schedule, goal, rules, clock, rate_hz, starts):

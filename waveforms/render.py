@@ -188,7 +188,11 @@ def _no_fit(schedule: Schedule, goal: Goal, rules: Rules, clock: Clock, rate_hz:
         f"not fit {clock.name} exactly."
     )
     rates = {clock.rate_below(round_rate_above(rate_hz * factor)) for factor in (2, 5, 20)}
-    for better_hz in sorted({*rates, choose_rate(schedule, clock)} - {rate_hz}):
+    # One that needs no padding to the clock's shortest record comes first.
+    for better_hz in sorted(
+        {*rates, choose_rate(schedule, clock)} - {rate_hz},
+        key=lambda hz: (schedule.duration_s * hz < clock.min_samples, hz),
+    ):
         if fit(schedule, goal, rules, clock, better_hz):
             return f"{problem} A sample rate of {format_frequency(better_hz, 14)} works."
     return (

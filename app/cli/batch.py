@@ -1,6 +1,5 @@
 """`softspin batch`."""
 
-import contextlib
 import statistics
 import sys
 from pathlib import Path
@@ -36,15 +35,14 @@ def batch(
     as_json: JsonFlag = False,
 ) -> None:
     """Find pulses for a whole gate set, on all cores."""
-    from softspin.batch import compile_set, process_pool
+    from softspin.batch import compile_set
     from softspin.gate_set import counted, gates_in
 
     labelled = counted([each for name in gates for each in gates_in(name)])
-    pool = process_pool(jobs, len(labelled)) if jobs else contextlib.nullcontext()
     try:
-        with progress_bar() as progress, pool as executor:
+        with progress_bar() as progress:
             system, keywords = options.spin_system(), options.keywords()
-            result = compile_set(labelled, system, keywords, output, executor, progress)
+            result = compile_set(labelled, system, keywords, output, jobs, progress)
     except KeyboardInterrupt:
         print("Stopped. What is finished is saved: repeat the command to go on.", file=sys.stderr)
         raise

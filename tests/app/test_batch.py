@@ -103,7 +103,9 @@ def test_a_file_that_is_no_batch_is_left_alone(tmp_path):
 
 @pytest.mark.skipif(os.name == "nt", reason="needs process groups")
 @pytest.mark.parametrize("ending", ["SIGINT", "SIGKILL"])
-def test_a_stopped_command_resumes(tmp_path, ending):
+def test_a_stopped_command_resumes(tmp_path, request, ending):
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # CI may ignore it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, previous))
     np.save(tmp_path / "gates.npy", [random_gate(seed) for seed in range(8)])
     arguments = ["batch", tmp_path / "gates.npy", "-o", tmp_path / "set.h5", "--effort", "0.05"]
     command = [sys.executable, "-m", "softspin", *map(str, arguments), "--jobs", "1"]
@@ -161,7 +163,7 @@ def test_version_1_opens_whole_and_resumes(tmp_path, name):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_list_of_gates_and_files(tmp_path, encoding):
     np.save(tmp_path / "u.npy", random_gate(3))
-    text = '# Cliffords\r\nCNOT\r\n\r\n"h1; rz2(90°)"  # from a spreadsheet\r\nu.npy\r\n'
+    text = '# Cliffords\r\nCNOT,,\r\n,,\r\n"h1; rz2(90°)"  # from a spreadsheet\r\nu.npy\r\n'
     (tmp_path / "gates.txt").write_bytes(text.encode(encoding))
     batch = many(tmp_path / "gates.txt")
     assert batch.labels == ("CNOT", "h1; rz2(90°)", "u.npy") and not batch.errors

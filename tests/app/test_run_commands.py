@@ -136,7 +136,7 @@ def test_a_signal_while_the_outputs_are_on(softspin, request, number):
     with Simulator() as sim:
         write_lab(sim.resource)
         sim.on_command = lambda _, header: header == "TRIG:IMM" and triggered.set()
-        with started(f"run {QUICK} --lab lab.toml --sample-rate 300Hz") as process:  # plays for 8 s
+        with started("run id --lab lab.toml --sample-rate 300Hz") as process:  # plays for 8 s
             assert triggered.wait(60) and sim.outputs_on
             process.send_signal(number)
             said = process.communicate(timeout=60)[1]

@@ -5,10 +5,12 @@ import json
 
 import numpy as np
 import pytest
+import threadpoolctl
 
 import softspin
 from softspin.synth.ensemble import follow
 from softspin.synth.error_box import ErrorBox
+from softspin.synth.one_thread import one_blas_thread
 from softspin.synth.pulses import Pulses
 from softspin.synth.rotations import as_rotation
 from softspin.synth.schedule_file import schedule_from_dict
@@ -134,6 +136,22 @@ def test_the_search_sees_the_centre_first_and_stays_in_the_box(rf, offset_hz):
     for points in (box.few_cases(), box.cases()):
         assert not points[0].any() and len(points) < len(box.probes())
         assert tuple(points.max(axis=0)) == tuple(-points.min(axis=0)) == rf + offset_hz
+
+
+def test_blas_gets_its_threads_back_when_the_last_search_ends():
+    def threads():
+        pools = threadpoolctl.threadpool_info()
+        return {pool["num_threads"] for pool in pools if pool["user_api"] == "blas"}
+
+    first, second = one_blas_thread(), one_blas_thread()
+    with threadpoolctl.threadpool_limits(2):
+        before = threads()
+        first.__enter__()
+        second.__enter__()
+        first.__exit__(None, None, None)
+        assert min(threads()) == 1
+        second.__exit__(None, None, None)
+        assert threads() == before
 
 
 def test_the_ensembles_derivatives_are_those_of_its_angles():

@@ -123,12 +123,13 @@ def test_float_times_do_not_drift():
     assert_plays(record)
 
 
-def test_a_rate_too_low_is_refused_with_one_that_works(cnot):
+@pytest.mark.parametrize("clock", [Clock(), Clock(min_samples=2400)])
+def test_a_rate_too_low_is_refused_with_one_that_works(cnot, clock):
     with pytest.raises(softspin.SoftspinError, match="works") as refusal:
-        render(cnot, sample_rate_hz=1000)
+        render(cnot, clock, sample_rate_hz=1000)
     named = re.search(r"rate of (.*) works", str(refusal.value))[1]
     rate_hz = parse_frequency(named, "rate")
-    assert_plays(render(cnot, sample_rate_hz=rate_hz), None)
+    assert_plays(render(cnot, clock, sample_rate_hz=rate_hz), 1.3)
 
 
 def test_an_accidental_giant_is_refused():
