@@ -10,7 +10,7 @@ import numpy as np
 
 from softspin.config.errors import SoftspinError, quoted
 from softspin.config.text import decode, read_bytes
-from softspin.synth.gates import parse_gate
+from softspin.synth.gates import is_gate
 
 MAX_GATES = 1_000_000
 MAX_BYTES = 300 * MAX_GATES
@@ -57,7 +57,7 @@ def gates_in(name: str) -> Labelled:
     Anything else is one gate, whose faults are found when it is read.
     """
     path = Path(name)
-    if _is_gate(name) or not os.path.exists(name):  # noqa: PTH110 never raises
+    if is_gate(name) or not os.path.exists(name):  # noqa: PTH110 never raises
         return [(name, name)]
     if path.is_dir():
         files = sorted(each for each in path.iterdir() if each.is_file())
@@ -65,14 +65,6 @@ def gates_in(name: str) -> Labelled:
     data = read_bytes(path, MAX_BYTES)
     found = _stacked(data, path) if data.startswith((b"\x93NUMPY", b"PK")) else _listed(data, path)
     return found or [(name, name)]
-
-
-def _is_gate(text: str) -> bool:
-    try:
-        parse_gate(text)
-    except SoftspinError:
-        return False
-    return True
 
 
 def _stacked(data: bytes, path: Path) -> Labelled:
@@ -109,10 +101,10 @@ def _listed(data: bytes, path: Path) -> Labelled:
     found: Labelled = []
     known = 0
     for line in lines:
-        named, beside = _is_gate(line), path.parent / line
+        named, beside = is_gate(line), path.parent / line
         is_file = not named and os.path.isfile(beside)  # noqa: PTH113 never raises
         found.append((line, beside if is_file else line))
         known += named or is_file
     # A matrix may have a gate's name as its title line.
-    titled_matrix = known == 1 and len(lines) > 4 and _is_gate(lines[0])
+    titled_matrix = known == 1 and len(lines) > 4 and is_gate(lines[0])
     return found if known and not titled_matrix else []

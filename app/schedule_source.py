@@ -9,7 +9,7 @@ from softspin.config.errors import SoftspinError
 from softspin.config.progress import Progress, no_progress
 from softspin.config.text import parse_json, read_text
 from softspin.synth.cautions import padding_cautions
-from softspin.synth.gates import parse_gate
+from softspin.synth.gates import is_gate
 from softspin.synth.schedule import Schedule
 from softspin.synth.schedule_file import MAX_BYTES, find_schedule, schedule_from_dict
 from softspin.synth.synthesis import synthesize
@@ -75,7 +75,7 @@ def load_source(given: ScheduleLike, progress: Progress = no_progress) -> Source
 
 def find_samples(name: str | os.PathLike[str]) -> Source | None:
     """The archived run or the export at `name`, or None if there is neither."""
-    if isinstance(name, str) and _is_gate(name):  # an export's folder is often named for its gate
+    if isinstance(name, str) and is_gate(name):  # an export's folder is often named for its gate
         return None
     path = Path(os.fsdecode(name))
     if _is_hdf5(path):
@@ -84,14 +84,6 @@ def find_samples(name: str | os.PathLike[str]) -> Source | None:
         return _of_run(load_run(path))
     listing = path if path.name == manifest.NAME else path / manifest.NAME
     return _of_export(listing) if os.path.isfile(listing) else None  # noqa: PTH113 never raises
-
-
-def _is_gate(text: str) -> bool:
-    try:
-        parse_gate(text)
-    except SoftspinError:
-        return False
-    return True
 
 
 def _is_hdf5(path: Path) -> bool:

@@ -78,6 +78,15 @@ def parse_gate(text: str) -> Matrix:
     return product
 
 
+def is_gate(text: str) -> bool:
+    """Whether `parse_gate` reads a text. Such a name wins over a file or folder of that name."""
+    try:
+        parse_gate(text)
+    except SoftspinError:
+        return False
+    return True
+
+
 def _named(text: str) -> Matrix:
     match = re.fullmatch(r"([^()]*)(?:\(([^()]*)\))?", text)
     name, angle = (match[1], match[2]) if match else (text, None)

@@ -13,6 +13,7 @@ from fractions import Fraction
 import numpy as np
 
 from softspin.config.errors import SoftspinError
+from softspin.synth.dynamics import propagate
 from softspin.synth.error_box import HELD, ErrorBox
 from softspin.synth.harden import Problem, harden
 from softspin.synth.holding import AIM, Holding, hold, infidelities
@@ -92,9 +93,10 @@ def _results(search: _Search, duration_s: float | None) -> list[tuple[Found, flo
     if results[0][1] < AIM:
         return results
     if duration_s is None:
-        pulses = _shortest(search, plain_s)
+        pulses = _shortest(search, plain.pulses)
     else:
-        pulses = _finished(search, _fresh(search, goal.at(duration_s), duration_s), duration_s)
+        rough = _fresh(search, plain.pulses, goal.at(duration_s), duration_s)
+        pulses = _finished(search, rough, duration_s)
     results += [measured(Found(pulses))] if pulses else []
     if results[-1][1] > HELD and len(plain.pulses) <= _MOST_SEGMENTS:
         # With little time or RF to spare, random starts may not even match the plain schedule.
@@ -104,13 +106,14 @@ def _results(search: _Search, duration_s: float | None) -> list[tuple[Found, flo
     return results
 
 
-def _shortest(search: _Search, plain_s: float) -> Pulses | None:
+def _shortest(search: _Search, plain: Pulses) -> Pulses | None:
+    plain_s = plain.duration_s
     target, periods_s = search.goal.target, [1 / hz for hz in mean_rules(search.rules).max_rf_hz]
     turn_s = (max(periods_s) if search.together else sum(periods_s)) + 0.02 * plain_s
     tried: list[Holding] = []
     for index, turns in enumerate(_EXTRA_TURNS):
         search.report(0.5 * index / len(_EXTRA_TURNS))
-        tried.append(_fresh(search, target, plain_s + turns * turn_s))
+        tried.append(_fresh(search, plain, target, plain_s + turns * turn_s))
         stuck = len(tried) > 2 and tried[-1].worst > 0.7 * min(t.worst for t in tried[:-1])
         if tried[-1].worst < AIM or stuck:
             break
@@ -136,26 +139,24 @@ def _lab_durations(goal: Goal, least_s: float) -> Iterator[float]:
         )
 
 
-def _fresh(search: _Search, target: Matrix, total_s: float) -> Holding:
+def _fresh(search: _Search, plain: Pulses, target: Matrix, total_s: float) -> Holding:
     """The best of a few random starts. They compete in a few cases, and the winner meets all."""
     rules, goal = mean_rules(search.rules), as_rotation(target)
     random, few = np.random.default_rng(0), search.errors.few_cases()
     count = _segment_count(search, total_s)
-    layout = Layout.together(count) if search.together else Layout.serial(count)
-    driven = np.zeros((count, 2), bool)
-    driven[np.arange(count), layout.spins] = True
     # Errors that turn the spins far are brought in by steps, or the cases would pull apart.
     turn_rad = 2 * math.pi * max(search.errors.offset_hz) * total_s + 4 * max(search.errors.rf)
     scales = 2.0 ** -np.arange(min(6, max(0, math.ceil(math.log2(2 * turn_rad)))), -1, -1)
-    tables = []
-    for _ in range(math.ceil(_STARTS * search.effort.factor * min(1, _USUAL_SEGMENTS / count))):
-        times = random.uniform(0.5, 1.5, count)
-        times *= total_s / times.sum()
-        bounds = 0.9 * driven * rules.max_rf_hz
-        amplitudes = (random.normal(size=(count, 2)) / (2 * np.pi * times[:, None])).clip(
-            -bounds, bounds
-        )
-        pulses = Pulses(times, amplitudes, layout.axes)
+    tables, wanted = [], as_rotation(propagate(plain, rules.j_hz))
+
+    def likeness(pulses: Pulses) -> float:
+        return float(np.vdot(wanted, as_rotation(propagate(pulses, rules.j_hz))))
+
+    for index in range(math.ceil(_STARTS * search.effort.factor * min(1, _USUAL_SEGMENTS / count))):
+        starts = [_random_table(search, count, total_s, random) for _ in range(8)]
+        # The gate times i is a separate problem, often a much longer one. Most starts are chosen
+        # to lead to the same one as the plain schedule.
+        pulses = starts[0] if index % 3 == 2 else max(starts, key=likeness)
         for scale in scales:
             problem = Problem(goal, rules.j_hz, total_s, _room(pulses, rules, total_s), scale * few)
             pulses = harden(pulses, problem, 30 if scale == 1 else 12, AIM / 4 * scale**2)
@@ -163,6 +164,21 @@ def _fresh(search: _Search, target: Matrix, total_s: float) -> Holding:
     cases = search.errors.cases()
     winner = min(tables, key=lambda each: infidelities(each, goal, rules.j_hz, cases).max())
     return _held(search, winner, target, total_s, None)
+
+
+def _random_table(
+    search: _Search, count: int, total_s: float, random: np.random.Generator
+) -> Pulses:
+    """Flips of about a radian, well inside the bounds."""
+    layout = Layout.together(count) if search.together else Layout.serial(count)
+    bounds = np.zeros((count, 2))
+    bounds[np.arange(count), layout.spins] = np.take(
+        mean_rules(search.rules).max_rf_hz, layout.spins
+    )
+    times = random.uniform(0.5, 1.5, count)
+    times *= total_s / times.sum()
+    amplitudes = random.normal(size=(count, 2)) / (2 * np.pi * times[:, None])
+    return Pulses(times, amplitudes.clip(-0.9 * bounds, 0.9 * bounds), layout.axes)
 
 
 def _segment_count(search: _Search, total_s: float) -> int:

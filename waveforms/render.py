@@ -25,14 +25,14 @@ _CORRECTIONS = 8
 _TOLERABLE = 5e-8
 """Above this, dither is spread over each pulse, at the cost of more steps in a shape file."""
 _PIECES_PER_COUPLING = (4, 32)
-_POOR = 3e-7
-"""Above this, a record may be made longer, or its rate higher, to do better."""
+_PROMISED = 1e-7
+"""Above this, a record may be made longer than is usually allowed, or its rate higher."""
 _HEADROOMS = (
     (0.008, Starts((None,)), _TOLERABLE),
     (0.012, Starts((0, 1)), _TOLERABLE),
-    (0.012, Starts((0,), 6, 0.04, 0.7), _POOR),
-    (0.012, Starts((1,), 6, 0.1, 0.7), _POOR),
-    (0.05, Starts((2,), 6, 0.25, 0.7), _POOR),
+    (0.012, Starts((0,), 6, 0.04, 0.7), _PROMISED),
+    (0.012, Starts((1,), 6, 0.1, 0.7), _PROMISED),
+    (0.05, Starts((2,), 6, 0.25, 0.7), _PROMISED),
 )
 """Shares of the bounds to keep free for corrections, and the infidelity that calls for each."""
 _FINER = (4, 10)
@@ -109,11 +109,11 @@ def render(
         except SoftspinError as refusal:
             refusals.append(refusal)
             continue
-        if not records[-1].notes and records[-1].infidelity < _POOR:
+        if not records[-1].notes and records[-1].infidelity < _PROMISED:
             return records[-1]
     if not records:
         raise refusals[0]
-    return min(records, key=lambda record: max(record.infidelity, _POOR))
+    return min(records, key=lambda record: max(record.infidelity, _PROMISED))
 
 
 def _render_at(
@@ -160,7 +160,9 @@ def _render_at(
     for headroom, starts, needed_above in _HEADROOMS:
         if best.infidelity > needed_above:
             roomy = fit(schedule, goal, tightened(rules, headroom), clock, rate_hz, starts)
-            best = corrected(best, roomy and in_pieces(roomy), MAX_SAMPLES)
+            longest = max(best.n_samples, _longest_s(schedule) * rate_hz)
+            if roomy and (roomy.n_samples <= longest or best.infidelity > _PROMISED):
+                best = corrected(best, in_pieces(roomy), MAX_SAMPLES)
     return replace(best, notes=_length_notes(best, clock) + _robustness_notes(best))
 
 
@@ -215,10 +217,13 @@ def _robustness_notes(record: Record) -> tuple[str, ...]:
     )
 
 
+def _longest_s(schedule: Schedule) -> float:
+    return schedule.duration_s * (1 + (1e-9 if schedule.fixed_duration else MAX_STRETCH))
+
+
 def _length_notes(record: Record, clock: Clock) -> tuple[str, ...]:
     schedule = record.schedule
-    allowed = 1e-9 if schedule.fixed_duration else MAX_STRETCH
-    if record.duration_s <= schedule.duration_s * (1 + allowed):
+    if record.duration_s <= _longest_s(schedule):
         return ()
     return (
         f"The record lasts {format_time(record.duration_s, 6)}, not "
