@@ -10,11 +10,15 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 import pyvisa
 
 import softspin
+from softspin.config.lab import Lab
 from softspin.config.lab_file import parse_lab
 from softspin.config.progress import no_progress
 from softspin.driver.plan import make_plan
@@ -30,7 +34,7 @@ LABS = {
 
 
 @contextlib.contextmanager
-def served(model):
+def served(model: str) -> Iterator[str]:
     command = [sys.executable, "-m", "softspin", "simulator", "--model", model]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:
@@ -39,7 +43,7 @@ def served(model):
             process.terminate()
 
 
-def job(model, resource, megabytes):
+def job(model: str, resource: str, megabytes: float) -> tuple[softspin.Schedule, Lab, int]:
     """A schedule, a lab, and the rate at which they come to this many megabytes."""
     channels, more, row_bytes = LABS[model]
     text = f'[instrument.awg]\nresource = "{resource}"\ntimeout = "60 s"\n' + "".join(
@@ -55,7 +59,7 @@ def job(model, resource, megabytes):
     )
 
 
-def bare_upload(line, model, arrays):
+def bare_upload(line: Any, model: str, arrays: list[np.ndarray]) -> None:
     """One write_binary_values for each waveform, of samples that are already in memory."""
     for number, values in enumerate(arrays):
         if model == "awg5204":
@@ -66,13 +70,13 @@ def bare_upload(line, model, arrays):
     assert line.query("SYST:ERR?").startswith("0,")
 
 
-def seconds(action, *arguments):
+def seconds(action: Callable[..., object], *arguments: object) -> float:
     start = time.perf_counter()
     action(*arguments)
     return time.perf_counter() - start
 
 
-def compare(model, megabytes, repeats):
+def compare(model: str, megabytes: float, repeats: int) -> tuple[float, float]:
     """The median times of our upload, which also computes the samples, and of the bare one."""
     with served(model) as resource:
         schedule, lab, rate_hz = job(model, resource, megabytes)
@@ -94,7 +98,7 @@ def compare(model, megabytes, repeats):
     return statistics.median(ours), statistics.median(bare)
 
 
-def whole_run(megabytes):
+def whole_run(megabytes: float) -> bool:
     """Upload, read back, play and archive. It prints this process's peak memory."""
     import resource as usage  # not on Windows
 
@@ -113,7 +117,8 @@ def whole_run(megabytes):
     return peak_mb < MOST_MEMORY_MB
 
 
-def main():
+def main() -> None:
+    warnings.simplefilter("ignore", softspin.SoftspinWarning)  # only the bytes matter here
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--megabytes", type=float, default=100)
     parser.add_argument("--repeats", type=int, default=5)
