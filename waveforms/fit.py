@@ -108,10 +108,9 @@ def in_pieces(grid: Grid) -> Grid:
     return replace(grid, ticks=ticks, pulses=pulses)
 
 
-def retune(grid: Grid, goal: Goal, rules: Rules) -> Grid | None:
-    """The same timing with amplitudes for a slightly different goal, if they reach it."""
+def retune(grid: Grid, target: Matrix, rules: Rules) -> Grid | None:
+    """The same timing with amplitudes for a nearby rotating-frame gate, if they reach it."""
     times = grid.pulses.durations_s
-    target = goal.at(grid.n_samples / Fraction(grid.rate_hz))
     box = box_around(grid.pulses, rules, times, times)
     pulses, error = refine(grid.pulses, target, rules.j_hz, box)
     return replace(grid, pulses=pulses, error_rad=error) if error < _NEARLY_SOLVED else None
@@ -257,7 +256,7 @@ def _solve(
     pulses = _with_durations(pulses, ticks / rate_hz)
     box = box_around(pulses, rules, pulses.durations_s, pulses.durations_s)
     pulses = _still_robust(pulses, target, box, total_s, schedule)
-    return retune(Grid(ticks, pulses, rate_hz, math.inf), goal, rules)
+    return retune(Grid(ticks, pulses, rate_hz, math.inf), target, rules)
 
 
 def _still_robust(

@@ -7,12 +7,14 @@ from dataclasses import dataclass, replace
 from softspin.config.errors import SoftspinError
 from softspin.config.progress import Progress, no_progress
 from softspin.config.units import format_frequency, format_time
+from softspin.synth.dynamics import propagate
 from softspin.synth.error_box import HELD
 from softspin.synth.matrices import Matrix, infidelity
 from softspin.synth.pulses import Rules
 from softspin.synth.schedule import Schedule
 from softspin.synth.timing import Goal
 from softspin.waveforms.clock import MAX_SAMPLES, Clock, check_rate, choose_rate, round_rate_above
+from softspin.waveforms.edges import with_edges_moved
 from softspin.waveforms.fit import MAX_STRETCH, Grid, Starts, fit, in_pieces, retune, tightened
 from softspin.waveforms.playback import played_unitary
 from softspin.waveforms.sampling import BasebandSamples, CarrierSamples, sample_type, segment_values
@@ -138,15 +140,20 @@ def _render_at(
         return Record(schedule, grid, waveforms, infidelity(schedule.target, unitary)), unitary
 
     def corrected(best: Record, tuned: Grid | None, dither: int) -> Record:
-        aim = goal
-        for _ in range(_CORRECTIONS):
+        for attempt in range(_CORRECTIONS):
             if tuned is None or best.infidelity < _GOOD_ENOUGH:
                 break
             record, unitary = play(tuned, dither)
-            best = min(best, record, key=lambda each: each.infidelity)
+            error = schedule.target.conj().T @ unitary
+            if tuned.pulses.largest_flip_rad <= rules.max_flip_rad * (1 + 1e-9):
+                best = min(best, record, key=lambda each: each.infidelity)
+            if not attempt and record.infidelity > _TOLERABLE:
+                if moved := with_edges_moved(tuned, record.waveforms, rules.j_hz, error):
+                    tuned = moved
+                    continue
             # Rounding, and a carrier cut off in mid-cycle, change little with the amplitudes.
             # So aim off by the error that they were seen to make.
-            aim = replace(aim, target=schedule.target @ unitary.conj().T @ aim.target)
+            aim = propagate(tuned.pulses, rules.j_hz) @ error.conj().T
             tuned = retune(tuned, aim, rules)
         return best
 
