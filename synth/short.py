@@ -91,9 +91,7 @@ def _shortest_on(
     layout: Layout, target: Matrix, rules: Rules, effort: Effort
 ) -> tuple[list[Pulses], Starts]:
     """Exact tables from one layout's race, and the starts that won it."""
-    # Very near the identity or a bare delay, the starts shrink to that and never become exact.
-    # Those for a gate a little further off do not, and lie close to a solution.
-    for aim in (target, _NUDGE @ target):
+    for aim in _aims(target):
         starts = race(layout, aim, mean_rules(rules), effort)
         exact = list(_exact(starts, target, rules))
         # At the very least time nothing can move, which the breaks for max_flip may need.
@@ -105,6 +103,15 @@ def _shortest_on(
         if exact:
             break
     return exact, starts
+
+
+def _aims(target: Matrix) -> tuple[Matrix, Matrix]:
+    """What to race for: the target and, if that fails, a gate a little way off.
+
+    Very near the identity or a bare delay, the starts shrink to that and never become exact. Those
+    for the other gate do not, and lie close to a solution.
+    """
+    return target, _NUDGE @ target
 
 
 def _compact_or_none(target: Matrix, rules: Rules) -> Pulses | None:
@@ -177,13 +184,17 @@ def _raced(target: Matrix, rules: Rules, effort: Effort, total_s: float) -> list
     total = total_s / time_unit_s(rules)
     if segment_count(rules, total) > MOST_SEGMENTS:
         return []
-    return [
-        pulses
-        for layout in layouts(target, rules, total)
-        for pulses in _exact(
-            race(layout, target, mean_rules(rules), effort, total), target, rules, total_s
-        )
-    ]
+    for aim in _aims(target):
+        tables = [
+            pulses
+            for layout in layouts(aim, rules, total)
+            for pulses in _exact(
+                race(layout, aim, mean_rules(rules), effort, total), target, rules, total_s
+            )
+        ]
+        if tables:
+            break
+    return tables
 
 
 def _carried_over(target: Matrix, rules: Rules, total_s: float, shortest: Found) -> list[Pulses]:

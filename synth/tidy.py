@@ -16,6 +16,9 @@ _CUTS_RAD = (0.05, 0.015, 0.004)
 """Parts smaller than this are first taken for noise. If the gate needs them, the next is tried."""
 _NO_DEARER = 1.002
 _ALIKE = 0.1
+_NUDGES, _NUDGE_RAD = 16, 4 * SLIVER_RAD
+_GOLDEN = (math.sqrt(5) - 1) / 2
+"""Its multiples spread evenly, and never in step with a table's own period."""
 _BREAK_RAD = 0.05
 """A break lasts as long as this flip would, but takes at most `_MOST_REST` of the time."""
 _MOST_REST = 0.15
@@ -47,9 +50,13 @@ def made_exact(
     pulses: Pulses, target: Matrix, rules: Rules, total_s: float | None
 ) -> Pulses | None:
     """Refine a table, switching off each drive that becomes too weak to matter."""
-    for _ in range(5 if len(pulses) else 0):
+    may_nudge = rules.max_flip_rad == math.inf
+    for _ in range(6 if len(pulses) else 0):
         box = box_around(pulses, rules, _shortest_s(pulses, rules))
         pulses, error = refine(pulses, target, rules.j_hz, box, total_s)
+        if SOLVED < error < SLIVER_RAD and may_nudge:
+            pulses, may_nudge = _with_nudges(pulses, rules, total_s), False
+            continue
         if error > SOLVED:
             # Under max_flip the box is narrow, and a new one around this point may reach further.
             if rules.max_flip_rad < math.inf:
@@ -60,6 +67,31 @@ def made_exact(
             return pulses.merged()
         pulses = replace(pulses, amplitudes_hz=np.where(weak, 0.0, pulses.amplitudes_hz))
     return None
+
+
+def _with_nudges(pulses: Pulses, rules: Rules, total_s: float | None) -> Pulses:
+    """Spread small pairs of opposite pulses through a table, on each control in turn.
+
+    The best table for a symmetric gate cannot leave that symmetry, so it misses a target that is
+    off it by a mere rounding error. One pulse for that would be a sliver; a pair's difference is
+    as small as need be.
+    """
+    edges_s = np.cumsum(pulses.durations_s)
+    marks_s = edges_s[-1] * ((np.arange(1, _NUDGES + 1) * _GOLDEN) % 1)
+    cuts_s = np.union1d(edges_s, marks_s)
+    cut = replace(
+        pulses.select(np.searchsorted(edges_s, cuts_s)), durations_s=np.diff(cuts_s, prepend=0)
+    )
+    parts, first = [], 0
+    for index, last in enumerate(np.searchsorted(cuts_s, np.sort(marks_s)).tolist()):
+        control = (0, 2, 1, 3)[index % 4]
+        quickest_s = _NUDGE_RAD / (2 * math.pi * 0.9 * rules.max_rf_hz[control // 2])
+        each_s = max(quickest_s, 1e-3 * (total_s or 0))
+        hertz = _NUDGE_RAD / (2 * math.pi * each_s)
+        pair = Pulses.from_rows([(each_s, control, hertz), (each_s, control, -hertz)])
+        parts += [cut.select(slice(first, last + 1)), pair]
+        first = last + 1
+    return Pulses.joined([*parts, cut.select(slice(first, None))])
 
 
 def _without_slivers(pulses: Pulses, rules: Rules, cut_rad: float) -> Pulses:

@@ -147,10 +147,10 @@ def _render_at(
             error = schedule.target.conj().T @ unitary
             if tuned.pulses.largest_flip_rad <= rules.max_flip_rad * (1 + 1e-9):
                 best = min(best, record, key=lambda each: each.infidelity)
-            if not attempt and record.infidelity > _TOLERABLE:
-                if moved := with_edges_moved(tuned, record.waveforms, rules.j_hz, error):
-                    tuned = moved
-                    continue
+            coarse = not attempt and record.infidelity > _TOLERABLE
+            if coarse and (moved := with_edges_moved(tuned, record.waveforms, rules.j_hz, error)):
+                tuned = moved
+                continue
             # Rounding, and a carrier cut off in mid-cycle, change little with the amplitudes.
             # So aim off by the error that they were seen to make.
             aim = propagate(tuned.pulses, rules.j_hz) @ error.conj().T

@@ -86,6 +86,14 @@ def test_gates_near_the_identity(gate):
     assert schedule.duration_s <= softspin.synthesize(gate, method="compact").duration_s
 
 
+@pytest.mark.parametrize(("gate", "error"), [("cnot", "rx1(1e-7rad)"), ("x1", "ry2(1e-9rad)")])
+def test_a_rounding_error_off_a_symmetric_gate_costs_little(gate, error):
+    clean, nudged = (softspin.synthesize(name) for name in (gate, f"{gate}; {error}"))
+    assert_exact(nudged)
+    assert_no_slivers(nudged)
+    assert nudged.duration_s < 1.08 * clean.duration_s
+
+
 def test_it_falls_back_on_compact_and_says_so():
     system = spin_system(max_rf_hz=0.5)
     schedule = softspin.synthesize("cnot", system)
@@ -129,6 +137,15 @@ def test_a_set_duration_in_the_lab_frame():
     schedule = softspin.synthesize("iswap", frame="lab", duration_s="12.5ms", max_flip_rad=1)
     assert_exact(schedule)
     assert schedule.duration_s == 0.0125 and largest_flip(schedule.to_dict()) <= 1 + 1e-12
+
+
+@pytest.mark.parametrize(("gate", "duration"), [("z1", "30ms"), ("rx2(90deg)", "10ms")])
+def test_a_duration_of_nearly_whole_larmor_turns(gate, duration):
+    schedule = softspin.synthesize(
+        gate, frame="lab", duration_s=duration, max_flip_rad=1, effort=0.3
+    )
+    assert_exact(schedule)
+    assert_no_slivers(schedule)
 
 
 def test_a_duration_under_the_speed_limit_is_refused_with_the_limit():
