@@ -18,17 +18,17 @@ def main() -> None:
     ):
         ours, ours_s = timed(softspin.synthesize, target, system(max_rf_hz), simultaneous=together)
         best_s, theirs_s = timed(slsqp_duration_s, target, ours.rules)
-        rows.append((together, ours.duration_s / best_s, ours_s, theirs_s))
+        rows.append(((max_rf_hz, together), ours.duration_s / best_s, ours_s, theirs_s))
         print(
             f"{name:9} {max_rf_hz:5} Hz {'simultaneous' if together else 'serial':12} "
             f"short {1e3 * ours.duration_s:7.3f} ms in {ours_s:4.1f} s   "
             f"SLSQP {1e3 * best_s:7.3f} ms in {theirs_s:5.1f} s",
             flush=True,
         )
-    for together in (False, True):
-        _, ratios, ours, theirs = zip(*(row for row in rows if row[0] == together), strict=True)
+    for key in dict.fromkeys(row[0] for row in rows):
+        _, ratios, ours, theirs = zip(*(row for row in rows if row[0] == key), strict=True)
         print(
-            f"{'simultaneous' if together else 'serial'}: duration ratio "
+            f"{key[0]} Hz, {'simultaneous' if key[1] else 'serial'}: duration ratio "
             f"{statistics.geometric_mean(ratios):.3f}, at most {max(ratios):.3f}; median CPU time "
             f"{statistics.median(ours):.2f} s against {statistics.median(theirs):.1f} s"
         )

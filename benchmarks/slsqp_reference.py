@@ -30,28 +30,33 @@ def slsqp_duration_s(target: Matrix, rules: Rules) -> float:
     ratios = driven * 2 * np.array(rules.max_rf_hz) / abs(rules.j_hz)
     goal, sign = as_rotation(target), np.sign(rules.j_hz)
 
+    # SLSQP starts from a unit Hessian, so a unit of duration should turn by about a radian.
+    scales = np.r_[np.full(count, np.hypot(1, ratios.max())), np.ones(driven.sum())]
+
     @functools.lru_cache(maxsize=1)
-    def linearise(key: bytes) -> tuple[Floats, Floats, float]:
-        point = np.frombuffer(key)
+    def linearise(key: bytes) -> tuple[Floats, Floats]:
+        point = np.frombuffer(key) / scales
         times, rates = point[:count, None], np.zeros((count, 2))
         rates[driven] = point[count:] * ratios[driven]
         reached, columns = chain(*segment_maps(sign * times, (rates * times)[:, None], axes))
-        angles, size = miss(goal, reached)
+        angles, _ = miss(goal, reached)
         by_flip = columns[:, 0, 1:]
         by_time = sign * columns[:, 0, 0] + (rates[:, :, None] * by_flip).sum(axis=1)
         by_level = ((ratios * times)[:, :, None] * by_flip)[driven]
-        return angles[0], np.vstack([by_time, by_level]).T, float(size[0])
+        return angles[0], np.vstack([by_time, by_level]).T / scales
 
     random, unit_s = np.random.default_rng(0), 1 / (np.pi * abs(rules.j_hz))
     cost = np.r_[np.ones(count), np.zeros(driven.sum())]
-    best = np.inf
+    best_s = np.inf
     for _ in range(STARTS):
         total = random.uniform(0.7, 1.4) * (
             speed_limit_s(target, rules.j_hz) / unit_s + 14 / ratios.max()
         )
         times = random.uniform(0, 2, count) * total / count
         levels = (
-            driven * random.uniform(-1, 1, (count, 2)) * min(1, 2 * count / (total * ratios.max()))
+            driven
+            * random.uniform(-1, 1, (count, 2))
+            * min(1, 0.7 * count / (total * ratios.max()))
         )
         # SLSQP loses most starts that are far from the gate, so each is first brought onto it.
         rough = Pulses(times * unit_s, levels * rules.max_rf_hz, axes)
@@ -59,7 +64,7 @@ def slsqp_duration_s(target: Matrix, rules: Rules) -> float:
         start = np.r_[near.durations_s / unit_s, (near.amplitudes_hz / rules.max_rf_hz)[driven]]
         result = minimize(
             lambda x: cost @ x,
-            start,
+            scales * start,
             jac=lambda x: cost,
             method="SLSQP",
             bounds=[(0, None)] * count + [(-1, 1)] * driven.sum(),
@@ -70,6 +75,11 @@ def slsqp_duration_s(target: Matrix, rules: Rules) -> float:
             },
             options={"maxiter": 400, "ftol": 1e-8},
         )
-        if linearise(result.x.tobytes())[2] < 1e-4:
-            best = min(best, result.fun)
-    return float(best * unit_s)
+        # With strong RF it stops short of the gate, so the same solver supplies the last digits.
+        ended, levels = result.x / scales, np.zeros((count, 2))
+        levels[driven] = ended[count:]
+        rough = Pulses(ended[:count] * unit_s, levels * rules.max_rf_hz, axes)
+        exact, error = refine(rough, target, rules.j_hz, box_around(rough, rules, 0.0))
+        if error < 1e-6:
+            best_s = min(best_s, exact.duration_s)
+    return best_s

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from softspin.synth.dynamics import hamiltonians, segment_unitaries
 from softspin.synth.matrices import Floats, Ints, Matrix, global_phase
@@ -86,7 +87,7 @@ def _flat(hermitian: Matrix) -> Floats:
     return (hermitian.real + hermitian.imag).reshape(*hermitian.shape[:-2], 16)
 
 
-def _least_sum(start: Floats, table: Floats, allowed: Ints) -> Ints:
+def _least_sum(start: Floats, table: Floats, allowed: NDArray[np.bool_]) -> Ints:
     """One entry of each row, so that `start` and they add up to little. The middle ones are 0."""
     random, rows = np.random.default_rng(0), np.arange(len(table))
     squares = np.where(allowed, (table * table).sum(axis=2), np.inf)
