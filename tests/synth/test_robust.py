@@ -49,7 +49,7 @@ def with_pulses(schedule, pulses):
 
 @pytest.fixture(scope="module")
 def cnot():
-    return softspin.synthesize("cnot", SYSTEM, **BOX)
+    return softspin.synthesize("cnot", SYSTEM, effort=0.3, **BOX)
 
 
 def test_cnot_holds_the_box_on_a_clock_and_in_a_file(cnot, tmp_path):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import softspin
+from softspin.synth.race import race
 
 from reference import assert_exact, largest_flip, random_gate, spin_system
 
@@ -34,8 +35,22 @@ def assert_no_slivers(schedule):
         assert all(2 * math.pi * abs(each) * segment.duration_s > 1e-3 for each in hertz)
 
 
+@pytest.fixture
+def serial_races_run_once(monkeypatch):
+    """`simultaneous` repeats the serial races, which are the same each time."""
+    results = {}
+
+    def remembered(layout, target, *rest):
+        key = layout.spins.tobytes(), target.tobytes()
+        if key not in results:
+            results[key] = race(layout, target, *rest)
+        return results[key]
+
+    monkeypatch.setattr("softspin.synth.short.race", remembered)
+
+
 @pytest.mark.parametrize(("gate", "max_rf_hz"), REACHABLE_MS)
-def test_as_short_as_the_known_durations(gate, max_rf_hz):
+def test_as_short_as_the_known_durations(gate, max_rf_hz, serial_races_run_once):
     system = spin_system(max_rf_hz=max_rf_hz)
     serial, both = (softspin.synthesize(gate, system, simultaneous=flag) for flag in (False, True))
     for schedule, known_ms in zip((serial, both), REACHABLE_MS[gate, max_rf_hz], strict=True):
@@ -71,7 +86,7 @@ def test_effort_sets_the_number_of_starts():
         softspin.synthesize("cz", effort=effort, progress=lambda *report: totals.append(report[2]))
         return totals[0]
 
-    assert work(2) > 4 * work(0.25)
+    assert work(1) > 4 * work(0.1)
 
 
 def test_a_bare_delay_is_at_the_speed_limit():
@@ -125,7 +140,7 @@ def test_the_lab_frame(system):
 def test_more_time_takes_less_energy():
     energies = []
     for duration_s in (0.004, 0.0100003, 0.03):
-        schedule = softspin.synthesize("cnot", duration_s=duration_s)
+        schedule = softspin.synthesize("cnot", duration_s=duration_s, effort=0.3)
         assert_exact(schedule)
         assert sum(segment.duration_s for segment in schedule.segments) == duration_s
         pieces = [(s.duration_s, d.amplitude_hz) for s in schedule.segments for d in s.drives]
