@@ -7,7 +7,7 @@ import numpy as np
 
 from softspin.synth.matrices import Floats, Matrix
 from softspin.synth.pulses import Pulses, Rules, check_segment_count
-from softspin.synth.refine import SOLVED, box_around, refine
+from softspin.synth.refine import SOLVED, Box, box_around, refine
 
 SLIVER_RAD = 2e-3
 """No segment turns the spins by less than this, and no drive flips its spin by less."""
@@ -50,12 +50,13 @@ def made_exact(
     pulses: Pulses, target: Matrix, rules: Rules, total_s: float | None
 ) -> Pulses | None:
     """Refine a table, switching off each drive that becomes too weak to matter."""
-    may_nudge = rules.max_flip_rad == math.inf
+    nudged = False
     for _ in range(6 if len(pulses) else 0):
         box = box_around(pulses, rules, _shortest_s(pulses, rules))
+        box = _clear_of_zero(box, pulses) if nudged else box
         pulses, error = refine(pulses, target, rules.j_hz, box, total_s)
-        if SOLVED < error < SLIVER_RAD and may_nudge:
-            pulses, may_nudge = _with_nudges(pulses, rules, total_s), False
+        if SOLVED < error < SLIVER_RAD and not nudged and rules.max_flip_rad == math.inf:
+            pulses, nudged = _with_nudges(pulses, rules, total_s), True
             continue
         if error > SOLVED:
             # Under max_flip the box is narrow, and a new one around this point may reach further.
@@ -92,6 +93,18 @@ def _with_nudges(pulses: Pulses, rules: Rules, total_s: float | None) -> Pulses:
         parts += [cut.select(slice(first, last + 1)), pair]
         first = last + 1
     return Pulses.joined([*parts, cut.select(slice(first, None))])
+
+
+def _clear_of_zero(box: Box, pulses: Pulses) -> Box:
+    """Keep small pulses from fading, which would bring the symmetry back."""
+    flips = _flips_rad(pulses)
+    small = (flips > 2 * SLIVER_RAD) & (flips < 2 * _NUDGE_RAD)
+    least_hz = pulses.amplitudes_hz * 1.5 * SLIVER_RAD / np.where(small, flips, 1)
+    low, high = box.low.copy(), box.high.copy()
+    low[:, 0] = np.maximum(low[:, 0], 0.7 * pulses.durations_s * small.any(axis=1))
+    low[:, 1:] = np.where(small & (least_hz > 0), least_hz, low[:, 1:])
+    high[:, 1:] = np.where(small & (least_hz < 0), least_hz, high[:, 1:])
+    return Box(low, high)
 
 
 def _without_slivers(pulses: Pulses, rules: Rules, cut_rad: float) -> Pulses:

@@ -8,6 +8,7 @@ import pytest
 import softspin
 from softspin.synth.race import race
 
+from hard_gates import nudged_cliffords
 from reference import assert_exact, largest_flip, random_gate, spin_system
 
 # What the best of 50 SLSQP starts is known to reach at J = 215 Hz, in ms: serial, simultaneous.
@@ -107,6 +108,13 @@ def test_a_rounding_error_off_a_symmetric_gate_costs_little(gate, error):
     assert_exact(nudged)
     assert_no_slivers(nudged)
     assert nudged.duration_s < 1.08 * clean.duration_s
+
+
+def test_a_nudged_clifford_whose_small_pulses_would_fade():
+    schedule = softspin.synthesize(nudged_cliffords()[26])
+    assert_exact(schedule)
+    assert_no_slivers(schedule)
+    assert schedule.notes == () and schedule.duration_s < 4e-3
 
 
 def test_it_falls_back_on_compact_and_says_so():
