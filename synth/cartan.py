@@ -7,13 +7,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from softspin.synth.matrices import NEGLIGIBLE_RAD, Floats, Matrix, X, Y, Z, kron
+from softspin.synth.matrices import NEGLIGIBLE_RAD, Floats, Matrix, X, Y, Z, kron, steady_phase
 from softspin.synth.su2 import Euler, euler
 
 # In this basis K1⊗K2 is a real rotation, and XX, YY and ZZ are diagonal with _SIGNS' columns.
 _MAGIC = np.array([[0, 1, 1j, 0], [1j, 0, 0, 1], [1j, 0, 0, -1], [0, 1, -1j, 0]]) / math.sqrt(2)
 _MAGIC_INVERSE = _MAGIC.conj().T
 _SIGNS = np.array([[1.0, 1, -1], [1, -1, 1], [-1, 1, 1], [-1, -1, -1]])
+
+_LARGE_SHARE = 0.2345
+"""One of a unit vector's four squares is always above this, and no common gate's comes near it."""
 
 # A rotation in the magic basis is bilinear in the two spins' unit quaternions. This map undoes
 # that: it takes the rotation to the outer product of the quaternions.
@@ -58,14 +61,18 @@ class Cartan:
 
 
 def decompose(unitary: Matrix) -> Cartan:
-    """Decompose a 4x4 unitary, with θ its Weyl coordinates π/4 ≥ θ1 ≥ θ2 ≥ |θ3|."""
-    phase = cmath.phase(np.linalg.det(unitary)) / 4
+    """Decompose a 4x4 unitary, with θ its Weyl coordinates π/4 ≥ θ1 ≥ θ2 ≥ |θ3|.
+
+    Many sets of factors fit one gate. The choice among them does not hang on rounding, which
+    differs between processors.
+    """
+    phase = steady_phase(np.linalg.det(unitary)) / 4
     magic = _MAGIC_INVERSE @ unitary @ _MAGIC * cmath.exp(-1j * phase)
     square = magic.T @ magic
     vectors = _real_eigenvectors(square)
-    doubled = -np.angle(((square @ vectors) * vectors).sum(axis=0))
-    order, angles, quarter_turns = _into_weyl_chamber(doubled.tolist())
-    before = vectors.T[order]
+    doubled = [-steady_phase(value) for value in ((square @ vectors) * vectors).sum(axis=0)]
+    order, angles, quarter_turns = _into_weyl_chamber(doubled)
+    before = _standard_basis(vectors.T[order], angles)
     if np.linalg.det(before) < 0:
         before[0] *= -1
     halves = np.array(angles) / 2
@@ -98,6 +105,33 @@ def _real_eigenvectors(square: Matrix) -> Floats:
     return vectors
 
 
+def _standard_basis(rows: Floats, angles: list[float]) -> Floats:
+    """Replace the eigenvectors of each eigenvalue by the axes' projections on their space."""
+    spaces: list[list[int]] = []
+    for index, angle in enumerate(angles):
+        for space in spaces:
+            if abs(math.remainder(angle - angles[space[0]], math.tau)) < NEGLIGIBLE_RAD:
+                space.append(index)
+                break
+        else:
+            spaces.append([index])
+    basis = np.empty((4, 4))
+    for space in spaces:
+        projector = rows[space].T @ rows[space]
+        for index in space:
+            basis[index] = _first_large_row(projector)
+            projector -= basis[index, :, None] * basis[index]
+    return basis
+
+
+def _first_large_row(matrix: Floats) -> Floats:
+    """As a unit vector. The largest row would not do, as rounding picks it among equal ones."""
+    squares = (matrix * matrix).sum(axis=1).tolist()
+    index = next(index for index, square in enumerate(squares) if square > _LARGE_SHARE)
+    row: Floats = matrix[index] / math.sqrt(squares[index])
+    return row
+
+
 def _into_weyl_chamber(doubled: list[float]) -> tuple[list[int], list[float], int]:
     """Order and shift twice the eigenphases so that they give the Weyl coordinates.
 
@@ -124,8 +158,7 @@ def _into_weyl_chamber(doubled: list[float]) -> tuple[list[int], list[float], in
 def _split(rotation: Floats) -> tuple[Matrix, Matrix]:
     """The two SU(2) factors of a real rotation in the magic basis."""
     outer = (_TO_OUTER_PRODUCT @ rotation.ravel()).reshape(4, 4)
-    row = outer[np.abs(outer).argmax() // 4]
-    second = row / math.sqrt(row @ row)
+    second = _first_large_row(outer)
     return _from_quaternion(outer @ second), _from_quaternion(second)
 
 

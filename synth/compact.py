@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from softspin.synth import cartan
-from softspin.synth.matrices import I2, NEGLIGIBLE_RAD, Matrix, X, Y, rotation
+from softspin.synth.matrices import I2, NEGLIGIBLE_RAD, Matrix, X, Y, rotation, steady_phase
 from softspin.synth.pulses import (
     DELAY,
     X1,
@@ -31,6 +31,8 @@ _QUARTER, _HALF = math.pi / 4, math.pi / 2
 _RX = {sign: rotation(X, sign * _HALF) for sign in (1, -1)}
 _RY = {sign: rotation(Y, sign * _HALF) for sign in (1, -1)}
 _I_X = 1j * X
+_TIE = 1 - 1e-11
+"""Times in a ratio above this are equal. The first is kept, so that rounding does not choose."""
 
 _Way = tuple[float, float, float]
 """One way to make a rotation: the pulse's length in the paper's units, its α, and its sign."""
@@ -82,7 +84,8 @@ def _euler_steps(x_control: int, matrix: Matrix) -> list[Step]:
     # Half turns about x on both sides reverse the y rotation. Keep the way that turns less.
     plain = [_reduced(-f), -e, _reduced(-d)]
     mirrored = [_reduced(math.pi / 2 - f), e, _reduced(math.pi / 2 - d)]
-    angles = min(plain, mirrored, key=lambda a: (-a.count(0), abs(a[0]) + abs(a[2])))
+    costs = [(-way.count(0), abs(way[0]) + abs(way[2])) for way in (plain, mirrored)]
+    angles = mirrored if costs[1] < (costs[0][0], costs[0][1] - NEGLIGIBLE_RAD) else plain
     controls = x_control, x_control + 1, x_control
     return [step for step in zip(controls, angles, strict=True) if step[1]]
 
@@ -90,19 +93,20 @@ def _euler_steps(x_control: int, matrix: Matrix) -> list[Step]:
 def _reduced(angle_rad: float) -> float:
     """Take out multiples of π, which only change the global sign."""
     rest = math.remainder(angle_rad, math.pi)
+    rest = rest + math.pi if rest < NEGLIGIBLE_RAD - _HALF else rest
     return rest if abs(rest) > NEGLIGIBLE_RAD else 0.0
 
 
 def _use_symmetry_of_zz(before: list[Matrix], after: list[Matrix]) -> None:
     """X⊗X and z rotations commute with ZZ. Move them across it to leave two rotations a spin."""
-    if abs(before[0][0, 1]) > abs(before[0][0, 0]):
+    if abs(before[0][0, 1]) > abs(before[0][0, 0]) + NEGLIGIBLE_RAD:
         before[:] = [_I_X @ factor for factor in before]
         after[:] = [factor @ _I_X.conj() for factor in after]
     for spin in (0, 1):
         # A matrix is Ry·Rx when the squares of its top row differ by a real number.
         left, right = before[spin][0].tolist()
         square = left * left - right * right
-        angle = cmath.phase(square) / 2 if abs(square) > NEGLIGIBLE_RAD else cmath.phase(left)
+        angle = steady_phase(square) / 2 if abs(square) > NEGLIGIBLE_RAD else steady_phase(left)
         turn = np.array([cmath.exp(-1j * angle), cmath.exp(1j * angle)])
         before[spin], after[spin] = turn[:, None] * before[spin], after[spin] * turn.conj()
 
@@ -189,7 +193,7 @@ def _shortest(
                 wait = wait - NEGLIGIBLE_RAD if wait > 2 * NEGLIGIBLE_RAD else 0.0
                 flipped = (parity + int(turns)) & 1
                 total = time + wait + length
-                if flipped not in best or total < best[flipped][0]:
+                if flipped not in best or total < best[flipped][0] * _TIE:
                     choice = wait, length, -sign if flipped else sign
                     best[flipped] = total, alpha, flipped, (path, choice)
             following += best.values()
@@ -197,8 +201,10 @@ def _shortest(
     endings = []
     for time, alpha, parity, path in states:
         wait = (last_coupling - alpha + parity * _HALF + NEGLIGIBLE_RAD) % math.pi - NEGLIGIBLE_RAD
-        endings.append((time + wait, wait if wait > NEGLIGIBLE_RAD else 0.0, path))
-    _, last_wait, path = min(endings, key=lambda ending: ending[0])
+        wait = wait if wait > NEGLIGIBLE_RAD else 0.0
+        endings.append((time + wait, wait, path))
+    least = min(ending[0] for ending in endings)
+    _, last_wait, path = next(ending for ending in endings if ending[0] * _TIE <= least)
     choices = []
     while isinstance(path, tuple):
         path, choice = path

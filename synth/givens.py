@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from softspin.synth.cartan import Cartan
-from softspin.synth.matrices import I2, NEGLIGIBLE_RAD, Matrix, X, Y, Z, rotation
+from softspin.synth.matrices import I2, NEGLIGIBLE_RAD, Matrix, X, Y, Z, rotation, steady_phase
 from softspin.synth.su2 import CayleyKlein, cayley_klein_of_row
 
 
@@ -34,7 +34,7 @@ class Givens:
 
 def decompose(unitary: Matrix) -> Givens:
     """Find S6 to S1 as the factors that reduce the gate's inverse to the identity."""
-    phase = cmath.phase(np.linalg.det(unitary)) / 4
+    phase = steady_phase(np.linalg.det(unitary)) / 4
     rest = unitary.conj().T * cmath.exp(1j * phase)
     # S6 is built from (d3, d4), not from the printed (d1, d2).
     blocks = [_block(rest[2, 3].conjugate(), rest[3, 3].conjugate())]
@@ -72,5 +72,7 @@ def _controlled(block: Matrix, sign: int) -> Cartan:
     w = math.atan2(length, block[0, 0].real)
     k = I2
     if length > NEGLIGIBLE_RAD:
-        k = rotation(Z, math.atan2(y, x)) @ rotation(Y, math.atan2(math.hypot(x, y), z))
+        across = math.hypot(x, y)
+        azimuth = steady_phase(complex(x, y)) if across > NEGLIGIBLE_RAD else 0.0
+        k = rotation(Z, azimuth) @ rotation(Y, math.atan2(across, z))
     return Cartan(I2, k, (0.0, 0.0, sign * w / 2), I2, rotation(Z, -w) @ k.conj().T)

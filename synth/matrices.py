@@ -49,6 +49,12 @@ def rotation(pauli: Matrix, angle_rad: float) -> Matrix:
     return turned
 
 
+def steady_phase(number: complex) -> float:
+    """The phase, with π for a negative real number whatever rounding did to its imaginary part."""
+    phase = cmath.phase(number)
+    return phase + math.tau if phase < NEGLIGIBLE_RAD - math.pi else phase
+
+
 def global_phase(target: Matrix, unitary: Matrix) -> float:
     """The phase that brings exp(i·phase)·target nearest to `unitary`."""
     return cmath.phase(np.vdot(target, unitary))

@@ -62,7 +62,7 @@ def _euler_steps(spin1: Matrix, spin2: Matrix) -> list[Step]:
     """F, E and D on spin 2 and then on spin 1, less those that only change the global sign."""
     steps = []
     for x_control, matrix in ((X2, spin2), (X1, spin1)):
-        top_row = matrix[0] if matrix[0, 0].real >= 0 else -matrix[0]
+        top_row = matrix[0] if matrix[0, 0].real > -NEGLIGIBLE_RAD else -matrix[0]
         d, e, f = euler_of_row(*top_row.tolist())
         if max(abs(math.cos(d)), abs(math.cos(f))) < NEGLIGIBLE_RAD:
             d, e, f = 0.0, -e, 0.0  # two half turns about x only reverse the turn between them
@@ -103,6 +103,7 @@ def realise(steps: list[Step], rules: Rules) -> Pulses:
 def _split(angle_rad: float, max_ratio: float, max_area: float) -> tuple[int, list[Factor]]:
     """The fewest equal parts of a rotation with |b/a| ≤ D and |b| ≤ C, and one part's factors."""
     angle = math.remainder(angle_rad, math.pi)
+    angle = angle + math.pi if angle < NEGLIGIBLE_RAD - math.pi / 2 else angle
     largest = min(math.atan(max_ratio), math.asin(min(1.0, 2 * max_area / math.pi)))
     fewest = math.ceil(abs(angle) / largest * (1 - 1e-14))
     for count, part in ((1, angle_rad), (fewest, angle / fewest)):

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from softspin.config.errors import SoftspinError
-from softspin.synth.matrices import EXACT, NEGLIGIBLE_RAD, Matrix, X, Y, rotation
+from softspin.synth.matrices import EXACT, NEGLIGIBLE_RAD, Matrix, X, Y, rotation, steady_phase
 
 
 @dataclass(frozen=True)
@@ -56,8 +56,8 @@ def cayley_klein(matrix: ArrayLike) -> CayleyKlein:
 
 def cayley_klein_of_row(left: complex, right: complex, phase_rad: float = 0.0) -> CayleyKlein:
     """The parameters of the SU(2) matrix whose top row is a positive multiple of this one."""
-    # The first remainder rounds a tiny negative angle up to 2π, and the second makes that 0.
-    zeta, mu = (cmath.phase(entry) % math.tau % math.tau for entry in (left, right))
+    phases = (cmath.phase(entry) for entry in (left, right))
+    zeta, mu = (phase % math.tau if abs(phase) > NEGLIGIBLE_RAD else 0.0 for phase in phases)
     return CayleyKlein(math.atan2(abs(right), abs(left)), zeta, mu, phase_rad)
 
 
@@ -77,8 +77,8 @@ def euler_of_row(left: complex, right: complex) -> tuple[float, float, float]:
     The paper's arcsines lose the quadrant and have two misprints. These are their corrections.
     """
     cosine, sine = math.hypot(left.real, right.imag), math.hypot(left.imag, right.real)
-    total = math.atan2(right.imag, left.real)
-    difference = math.atan2(-left.imag, right.real)
+    total = steady_phase(complex(left.real, right.imag))
+    difference = steady_phase(complex(right.real, -left.imag))
     if sine < NEGLIGIBLE_RAD:
         return total, 0.0, 0.0
     if cosine < NEGLIGIBLE_RAD:
@@ -101,5 +101,5 @@ def _top_row(matrix: ArrayLike) -> tuple[complex, complex, float]:
             "Give a unitary with all its digits."
         )
     (a, b), (c, d) = array.tolist()
-    phase = cmath.phase(a * d - b * c) / 2
+    phase = steady_phase(a * d - b * c) / 2
     return a * cmath.exp(-1j * phase), b * cmath.exp(-1j * phase), phase

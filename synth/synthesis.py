@@ -40,7 +40,7 @@ def synthesize(
     qubit_order: str = "big",
     progress: Progress = no_progress,
 ) -> Schedule:
-    """Find pulses that perform a gate exactly. The same input gives the same schedule.
+    """Find pulses that perform a gate exactly. On one machine, the same input gives the same ones.
 
     A quantity is a number in SI units, or text with a unit such as "30deg", "10ms" or "5%".
 

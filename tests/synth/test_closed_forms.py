@@ -14,7 +14,7 @@ from softspin.synth import paper
 from softspin.synth.dynamics import propagate
 from softspin.synth.pulses import Rules
 
-from hard_gates import KINDS, ZZ, X, Y, Z, canonical, local
+from hard_gates import KINDS, ZZ, X, Y, Z, canonical, clifford, local, permutations
 from reference import assert_exact, infidelity, largest_flip, propagator, random_gate, spin_system
 
 METHODS = ["compact", "paper", "givens"]
@@ -47,6 +47,20 @@ def test_hard_gates_are_exact_and_the_same_each_time(kind, method):
         assert_exact(schedule, polar(gate)[0])
         again = softspin.synthesize(gate, varied_system(seed), method=method).pulses
         assert np.array_equal(again.durations_s, schedule.pulses.durations_s)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_rounding_noise_does_not_change_the_pulses(method):
+    # Processors round differently, and a degenerate gate has many decompositions to fall into.
+    gates = permutations() + [clifford(seed) for seed in range(40)]
+    gates += [canonical(*np.pi / 8 * np.array(k)) for k in [(1, 1, 1), (2, 1, 0), (2, 2, 1)]]
+    for seed, gate in enumerate(gates):
+        clean, noisy = (
+            softspin.synthesize(gate + noise, varied_system(seed), method=method).pulses
+            for noise in (0, 4e-16 * random_gate(seed))
+        )
+        assert noisy.durations_s == pytest.approx(clean.durations_s, rel=1e-6), seed
+        assert noisy.amplitudes_hz == pytest.approx(clean.amplitudes_hz, rel=1e-6), seed
 
 
 eighths = st.one_of(st.floats(-2, 2), st.integers(-4, 4).map(lambda k: k * math.pi / 8))
