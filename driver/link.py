@@ -75,6 +75,9 @@ class Link(ABC):
     def first_difference(self, query: str, size: int, pieces: Iterable[bytes]) -> int | None:
         """Ask for a block, and give the first byte at which it differs from `pieces`, if any."""
 
+    def catch_up(self) -> None:  # noqa: B027 (most links have none)
+        """Skip late replies to earlier queries."""
+
     def error(self, message: str) -> InstrumentError:
         """An error that names this instrument."""
         return InstrumentError(f"Instrument {self.instrument.name}: {message}")

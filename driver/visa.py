@@ -10,6 +10,7 @@ socket. It is opened afresh.
 import contextlib
 import functools
 import queue
+import re
 import socket
 import sys
 import threading
@@ -37,6 +38,7 @@ _PIECE_BYTES = 2**20
 _SERIAL_PIECE_BYTES = 2048
 _MAX_REPLY_BYTES = 2**20
 _MAX_PADDING_BYTES = 2**18
+_MOST_LATE_REPLIES = 16
 _BITS_PER_BYTE = 10  # with the start and stop bits
 _HANG_UP_S = 0.5
 _POLL_S = 0.1
@@ -73,6 +75,7 @@ class VisaLink(Link):
         self._is_serial = False
         self._backlog = 0  # bytes written since the last reply
         self._block = (0, 0)  # size and unsent bytes of a block with no reply after it
+        self._recoveries = 0
 
     def open(self) -> None:
         """Open a fresh session. A refused connection shows only at the first command."""
@@ -92,6 +95,7 @@ class VisaLink(Link):
             thorough: Assume the worst: that reopening did not help, and that bytes were lost.
         """
         self.open()
+        self._recoveries += 1
         size, unsent = self._block
         if size and (thorough or self._is_serial) and size <= _MAX_PADDING_BYTES:
             count = (size if thorough else unsent) + 1
@@ -99,6 +103,26 @@ class VisaLink(Link):
             self._send("ending a block", b"\n" * count)
         elif self._is_serial:
             self._send("ending a command", b"\n")
+
+    def catch_up(self) -> None:
+        """Skip the replies that a serial line still carries from before it was reopened.
+
+        One message asks for the status byte several times, and more often after each recovery,
+        so that no earlier reply looks like the one to it.
+        """
+        if not (self._is_serial and self._recoveries):
+            return
+        count = self._recoveries + 1
+        marker = ";".join(["*STB?"] * count)
+        with self._exchange():
+            self.log.add(self.instrument.name, ">", marker)
+            self._send(marker, marker.encode() + b"\n")
+            for _ in range(_MOST_LATE_REPLIES + 1):
+                fields = self._receive(marker, None).split(b";")
+                if len(fields) == count and all(re.fullmatch(rb"\s*\+?\d+\s*", f) for f in fields):
+                    return
+                self.log.add(self.instrument.name, "!", "skipped a late reply")
+            raise self.error("Its replies are out of step with the queries. Run again.")
 
     def hang_up(self) -> bool:
         """Close the session, and say whether all that was sent on it is over and done with.

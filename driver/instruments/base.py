@@ -129,6 +129,7 @@ class Driver(ABC):
         self._write(offs)
         self._stop()
         # A late reply to an earlier query must not pass for a confirmation.
+        self.link.catch_up()
         if self.link.query("*IDN?", self.identity) != self.identity:
             raise self.link.error("Its replies are out of step with the queries. Run again.")
         self._confirm(offs)

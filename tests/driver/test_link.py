@@ -16,6 +16,7 @@ from softspin import SoftspinError
 from softspin.config.lab import Instrument
 from softspin.driver import visa
 from softspin.driver.link import CommandLog, InstrumentError, block_header
+from softspin.driver.rig import Rig
 from softspin.driver.simulators import Fault
 from softspin.driver.simulators.scpi import Parser
 
@@ -116,6 +117,26 @@ def test_a_block_cut_short_on_a_serial_line_is_filled_up(link, simulator):
         line.write_block("DATA:DAC VOLATILE, ", 4000, interrupted())
     line.recover(thorough=False)
     assert "33250A" in line.query("*IDN?")
+
+
+@pytest.mark.parametrize("stuck_on", [False, True])
+def test_late_replies_on_a_serial_line_neither_spoil_nor_fake_switching_off(bench, stuck_on):
+    lab = bench("33250a")
+    with contextlib.closing(Rig(lab.lab)) as rig:
+        rig.connect()
+        (station,) = rig.stations.values()
+        # The instrument is busy while the line is reopened. Then it answers "off" to old queries.
+        lab.leader.inject(Fault("stall", "*WAI", 0.3))
+        for command in ["*WAI", *["*IDN?", "OUTP?"] * stuck_on, *["OUTP?"] * 9, "OUTP 1"]:
+            station.link.write(command)
+        if stuck_on:
+            lab.leader.on_command = lambda _, header: (
+                header == "OUTP" and lab.outputs_on and lab.leader.inject(Fault("refuse", "OUTP"))
+            )
+        station.changed, station.link.in_step = True, False
+        alarms = rig.switch_off()
+    assert bool(lab.outputs_on) == stuck_on
+    assert ["OUTPUTS MAY STILL BE ON" in alarm for alarm in alarms] == [True] * stuck_on
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="pyserial has it on Windows")
