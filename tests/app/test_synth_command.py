@@ -1,5 +1,6 @@
 import json
 import os
+import select
 import subprocess
 import sys
 
@@ -91,7 +92,9 @@ def test_a_terminal_shows_a_progress_bar(monkeypatch):
         patch.setattr(sys, "stderr", terminal)
         with softspin.cli.output.progress_bar() as progress:
             progress("Searching", 1, 4)
-        shown = os.read(near, 4096)
+        shown = b""
+        while b"25%" not in shown and select.select([near], [], [], 5)[0]:  # it comes in pieces
+            shown += os.read(near, 4096)
     os.close(near)
     assert b"Searching" in shown and b"25%" in shown
 
