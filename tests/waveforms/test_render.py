@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -59,7 +60,8 @@ def assert_plays(record, stretch=1.02):
 
 @pytest.fixture(scope="module")
 def cnot():
-    return softspin.synthesize("cnot")
+    """A stored result of `short`, whose search ends elsewhere on another processor."""
+    return softspin.load_schedule(Path(__file__).parents[1] / "data" / "short-cnot.json")
 
 
 @pytest.mark.parametrize("method", ["compact", "paper", "givens"])
