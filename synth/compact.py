@@ -12,7 +12,16 @@ import math
 import numpy as np
 
 from softspin.synth import cartan
-from softspin.synth.matrices import I2, NEGLIGIBLE_RAD, Matrix, X, Y, rotation, steady_phase
+from softspin.synth.matrices import (
+    I2,
+    NEGLIGIBLE_RAD,
+    Matrix,
+    X,
+    Y,
+    rotation,
+    steady_phase,
+    steady_remainder,
+)
 from softspin.synth.pulses import (
     DELAY,
     X1,
@@ -92,8 +101,7 @@ def _euler_steps(x_control: int, matrix: Matrix) -> list[Step]:
 
 def _reduced(angle_rad: float) -> float:
     """Take out multiples of π, which only change the global sign."""
-    rest = math.remainder(angle_rad, math.pi)
-    rest = rest + math.pi if rest < NEGLIGIBLE_RAD - _HALF else rest
+    rest = steady_remainder(angle_rad, math.pi)
     return rest if abs(rest) > NEGLIGIBLE_RAD else 0.0
 
 

@@ -49,10 +49,15 @@ def rotation(pauli: Matrix, angle_rad: float) -> Matrix:
     return turned
 
 
+def steady_remainder(angle_rad: float, period_rad: float) -> float:
+    """The remainder nearest to zero. Half a period is positive, whichever way it was rounded."""
+    rest = math.remainder(angle_rad, period_rad)
+    return rest + period_rad if rest < NEGLIGIBLE_RAD - period_rad / 2 else rest
+
+
 def steady_phase(number: complex) -> float:
     """The phase, with π for a negative real number whatever rounding did to its imaginary part."""
-    phase = cmath.phase(number)
-    return phase + math.tau if phase < NEGLIGIBLE_RAD - math.pi else phase
+    return steady_remainder(cmath.phase(number), math.tau)
 
 
 def global_phase(target: Matrix, unitary: Matrix) -> float:

@@ -9,7 +9,7 @@ import math
 
 from softspin.synth import cartan, givens
 from softspin.synth.cartan import Cartan
-from softspin.synth.matrices import NEGLIGIBLE_RAD, Matrix
+from softspin.synth.matrices import NEGLIGIBLE_RAD, Matrix, steady_remainder
 from softspin.synth.pulses import (
     DELAY,
     X1,
@@ -102,8 +102,7 @@ def realise(steps: list[Step], rules: Rules) -> Pulses:
 
 def _split(angle_rad: float, max_ratio: float, max_area: float) -> tuple[int, list[Factor]]:
     """The fewest equal parts of a rotation with |b/a| ≤ D and |b| ≤ C, and one part's factors."""
-    angle = math.remainder(angle_rad, math.pi)
-    angle = angle + math.pi if angle < NEGLIGIBLE_RAD - math.pi / 2 else angle
+    angle = steady_remainder(angle_rad, math.pi)
     largest = min(math.atan(max_ratio), math.asin(min(1.0, 2 * max_area / math.pi)))
     fewest = math.ceil(abs(angle) / largest * (1 - 1e-14))
     for count, part in ((1, angle_rad), (fewest, angle / fewest)):
